@@ -499,18 +499,21 @@ sizes = book.run(cases.structure, product(points=SIZES, degree=[8], stored=[Fals
 book.show(
     draw.structure(sizes),
     "Time and memory against size.",
-    alt="Time and memory grow linearly, and are lower with Hankel moments",
+    alt="Time and memory grow linearly. Hankel moments need less memory, and form the matrix sooner.",
 )
 hankel, stored = (sizes[sizes.stored == s].iloc[-1] for s in (False, True))
 assert abs(hankel.objective / stored.objective - 1) < 1e-5
 saving = {c: stored[c] / hankel[c] for c in ("assembly_s", "time_s", "megabytes")}
 times = {c: volatile(f"{ratio:.1f}") for c, ratio in saving.items()}
+seconds = sizes.pivot(index="points", columns="stored", values="time_s")
+by_size = seconds[True] / seconds[False]
 book.claim(
     "Using the polynomial structure saves time and memory.",
-    answer(saving["assembly_s"] > 1, saving["megabytes"] > 1),
+    answer(*(ratio > 1.1 for ratio in saving.values())),
     f"At {SIZES[-1]:,} points, the stored matrix takes {times['assembly_s']} times as long to form $A^TDA$. "
     f"Over whole iterations, which are mostly vector arithmetic, it takes {times['time_s']} times as long "
-    f"and {times['megabytes']} times the memory.",
+    f"({volatile(f'{by_size.min():.1f} to {by_size.max():.1f}')} across the sizes) and {times['megabytes']} times the memory. "
+    "We count a ratio above 1.1 as a saving.",
 )
 
 # %% [markdown]
