@@ -43,7 +43,7 @@ from ipmlib.workbook.grid import product
 
 # %% tags=["parameters"]
 scale: str = "quick"  # quick, standard or paper
-case_seconds: float = 2700.0  # for a case of Table 9, Table 30 or Figure 4; others get a third
+case_seconds: float = 1200.0  # of processor time, for one case
 case_memory_gb: float = 12.0  # for any one matrix or factorisation
 own_matrix: str = ""  # A, as npz, npy, mat, Matrix Market or CSV
 own_rhs: str = ""  # b; leave it empty if own_matrix is an npz or mat file that holds b too
@@ -211,7 +211,7 @@ if scale == "standard":  # on tomography, the other three take minutes
         for case in grid
         if case["problem"] != "sphericaltomo" or case["method"] in ("auto", "MPCFCC")
     ]
-budgets = {"seconds": case_seconds / 3, "memory_gb": case_memory_gb}
+budgets = {"seconds": case_seconds, "memory_gb": case_memory_gb}
 solved = book.run(cases.solve, grid, **budgets)
 
 # %%
@@ -243,10 +243,10 @@ WHY = {
 }
 cut_short = (ranges.outcome != "done").sum()
 book.say(
-    f"Each case may take {case_seconds / 3:.0f} s and {case_memory_gb:g} GB; those of Table 9, Table 30 and Figure 4 may take {case_seconds:.0f} s. "
+    f"Each case may take {case_seconds:.0f} s and {case_memory_gb:g} GB. "
     + "A case that is cached from a build with larger budgets keeps that result. "
     + volatile(
-        f"Of the {len(runs)} runs behind the other tables, budgets stop {(runs.outcome == 'budget').sum()}."
+        f"Of the {len(runs)} runs behind Tables 1–28, Table 9 aside, budgets stop {(runs.outcome == 'budget').sum()}."
     )
     + f" They also cut {cut_short} ranges short. Those end with their number of draws; with under ten there is no range, and a factor of two is a match."
     * bool(cut_short)
@@ -316,16 +316,15 @@ assert (shares["printed"] < 0.7 * shares["ours, against the noisy b"]).all()
 tables.show_tables(book, range(1, 9), runs, RULES, unfolded=[4], reason=WHY)
 
 # %%
-large = {"seconds": case_seconds, "memory_gb": case_memory_gb}
 baart = {
     "problem": "baart",
     "size": book.pick(quick=600, standard=4000, paper=18000),
     "noise_level": 1e-3,
 }
 baart_runs = book.run(
-    cases.solve, [baart | {"method": method} for method in ("auto", "MPCLU")], **large
+    cases.solve, [baart | {"method": method} for method in ("auto", "MPCLU")], **budgets
 )
-baart_range = book.run(cases.over_seeds, [baart | {"seeds": 100}], **large)
+baart_range = book.run(cases.over_seeds, [baart | {"seeds": 100}], **budgets)
 tables.show_tables(
     book, [9], tables.with_context(baart_runs, baart_range), RULES, unfolded=[9], reason=WHY
 )
@@ -524,7 +523,9 @@ wide = [
 ]
 # An SVD of order 15000 takes 13 GB, so no batch holds two of them.
 batches = [wide[:9], wide[9:15], wide[15:21], wide[21:]]
-contest = tables.described(pd.concat([book.run(cases.solve, batch, **large) for batch in batches]))
+contest = tables.described(
+    pd.concat([book.run(cases.solve, batch, **budgets) for batch in batches])
+)
 versus = tables.with_context(contest)
 similar = Rule(
     f"{one_draw.text}, or {recovered.text}",
@@ -553,7 +554,7 @@ head = {"problem": "prtomo", "size": side, "noise_level": 1e-3, "keep": True}
 heads = book.run(
     cases.solve,
     [head | {"method": "MPCLU", "maxiter": 14, "largest_lu": 0}, head | {"method": "auto"}],
-    **large,
+    **budgets,
 )
 mpclu, default = tables.described(heads).to_dict("records")
 book.compare(
@@ -571,9 +572,7 @@ book.compare(
     **style,
 )
 pictures = {"(a) original": ipmlib.inverse_problem("prtomo", side)[2]} | {
-    f"{label}, {run['iterations']:.0f} iterations" + " (stopped)" * (run["outcome"] != "done"): run[
-        "x"
-    ]
+    f"{label}, {tables.iterations(run)}" + " (stopped)" * (run["outcome"] != "done"): run["x"]
     for label, run in [("(b) MPCLU", mpclu), ("our default", default)]
     if isinstance(run["x"], list)
 }

@@ -49,6 +49,7 @@ def test_the_reports_judge_all_66_tables_and_40_figures(folder):
         "figure": 40,
     }
     assert summary[summary.verdict.isin(["partial", "differs", "not_run"])].reason.notna().all()
+    assert folder.name != "paper" or "not_run" not in set(summary.verdict)
     for path in folder.glob("records/*.json"):
         assert json.loads(path.read_bytes())["stand_ins"] == []
 

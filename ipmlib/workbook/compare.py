@@ -174,7 +174,8 @@ def judge(
     endings = {"budget": "stopped by the budget", "failed": "failed", "not run": "not run"}
     for outcome, words in endings.items():
         if count := outcomes.count(outcome):
-            sentences.append(f"{count} of {len(outcomes)} rows {words}")
+            several = f"{count} of {len(outcomes)} rows {words}"
+            sentences.append(several if len(outcomes) > 1 else words.capitalize())
     sentences.append(not_run if "not run" in outcomes else "")
 
     if not {"done", "budget"} & set(outcomes):

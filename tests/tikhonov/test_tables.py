@@ -26,6 +26,7 @@ def runs(**rows):
         (DONE | {"converged": False}, "stalled", "stalled after 3", "stalled"),
         (DONE | {"converged": False, "maxiter": 3}, "iter. limit", "halted", "iter. limit"),
         (STOPPED, "time budget", "time budget after 3 iterations and 4,000", "stopped"),
+        (STOPPED | {"iterations": 1}, "time budget", "after 1 iteration and", "stopped"),
         (CUT_OFF, "cut off", "time budget, and left no iterate", "stopped"),
         (TOO_BIG, "memory budget", "memory budget, and left no iterate", "stopped"),
         ({"outcome": "failed: killed"}, "failed", "a failure", "failed"),

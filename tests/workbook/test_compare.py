@@ -67,6 +67,11 @@ def test_the_first_verdict_that_applies_is_given():
     assert verdict(p=[1], outcome=["failed: why"])[:4] == ("not_run", 5, 0, 0)
 
 
+def test_a_single_row_is_not_counted():
+    lines = align(PRINTED[:1], pd.DataFrame({"p": [1], "outcome": ["budget"]}), ["p"], RULES)
+    assert judge(lines, {}).reason == "Stopped by the budget."
+
+
 def test_ratios_leave_out_their_reference():
     printed = pd.DataFrame({"method": list("abc"), "time": ["10", "20", "100"]})
     ours = pd.DataFrame({"method": list("abc"), "time": [1.0, 2.1, 2.0]})

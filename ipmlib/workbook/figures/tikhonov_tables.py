@@ -240,6 +240,10 @@ def against_svd(runs: pd.DataFrame) -> pd.Series:
     return pd.Series({name: result(svd.loc[name], ours.loc[name]) for name in ours.index})
 
 
+def iterations(run: Row) -> str:
+    return f"{run['iterations']:.0f} iteration" + "s" * bool(run["iterations"] != 1)
+
+
 def progress(run: Row) -> str:
     """How far a run got, as the end of a sentence."""
     if missing(run["iterations"]):
@@ -249,7 +253,7 @@ def progress(run: Row) -> str:
     steps = f" and {run['cg_iterations']:,.0f} CG steps" if run["cg_iterations"] else ""
     return (
         f"{how.get(run['ending'], 'was stopped by its time budget')} after "
-        f"{run['iterations']:.0f} iterations{steps}, "
+        f"{iterations(run)}{steps}, "
         f"with an error of {run['error_x']:.3g} and a gap of {run['gap']:.1g}"
     )
 
