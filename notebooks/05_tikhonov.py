@@ -638,7 +638,10 @@ book.claim(
     * (scale != "paper")
     + volatile(
         "MPCLU "
-        + "; ".join(f"{text} ({', '.join(rows.index)})" for text, rows in results.groupby(results))
+        + "; ".join(
+            f"{text} ({', '.join(rows.index)})"
+            for text, rows in results.groupby(results, sort=False)
+        )
         + "."
     ),
 )
