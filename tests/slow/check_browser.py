@@ -10,6 +10,7 @@ from playwright.sync_api import sync_playwright
 from ipmlib.workbook import pages
 
 REPORTS = Path(__file__).parents[2] / "reports"
+PAGES = sorted([*REPORTS.glob("*.html"), *REPORTS.glob("paper/*.html")])
 
 
 @pytest.fixture(scope="module")
@@ -21,10 +22,11 @@ def browser():
 
 
 @pytest.mark.parametrize("width", [1366, 390], ids=["laptop", "phone"])
-@pytest.mark.parametrize("name", sorted(path.name for path in REPORTS.glob("*.html")))
-def test_a_page_reads_well_offline(browser, tmp_path, name, width):
-    shutil.copy(REPORTS / name, tmp_path)
-    shutil.copytree(REPORTS / "records", tmp_path / "records")
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: str(path.relative_to(REPORTS)))
+def test_a_page_reads_well_offline(browser, tmp_path, path, width):
+    name = path.name
+    shutil.copy(path, tmp_path)
+    shutil.copytree(path.parent / "records", tmp_path / "records")
     (tmp_path / "mathjax.js").write_bytes(pages.mathjax())
     page, remote = browser.new_page(viewport={"width": width, "height": 768}), []
     page.route("http*://**", lambda route: (remote.append(route.request.url), route.abort()))
