@@ -15,6 +15,7 @@ from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
+import numpy as np
 from harness import OURS, Job, best_time, peak_bytes
 from threadpoolctl import threadpool_limits
 
@@ -138,7 +139,9 @@ def main(chosen: Sequence[str]) -> None:
         lines.append(line)
     summary = table(["Jobs", "Peer", "Ratio", "Jobs where we are slower", "Target ratio"], lines)
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in PEERS)
-    introduction = INTRODUCTION.format(machine=processor(), versions=versions)
+    wide = "X86_V4" in np.show_config("dicts")["SIMD Extensions"].get("found", [])
+    machine = f"{processor()}, {'with' if wide else 'without'} AVX-512"
+    introduction = INTRODUCTION.format(machine=machine, versions=versions)
     page = "\n\n".join([f"{introduction}\n## Summary", summary, *texts]) + "\n"
     if chosen:
         print(page)

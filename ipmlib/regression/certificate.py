@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipmlib.regression.designs import Design
+from ipmlib.regression.powers import raise_to
 from ipmlib.result import Array
 
 _LARGEST_EXPONENT = 1000.0  # beyond it, rounding errors in the norm alone would exceed a gap
@@ -35,7 +36,7 @@ def norm(r: Array, p: float, scratch: Array | None = None) -> float:
     size /= largest
     if p > 8:  # powers that underflow are slow, and add nothing
         np.maximum(size, 1e-300 ** (1 / p) * (1 - 1e-15), out=size)
-    return largest * float(np.power(size, p, out=size).sum()) ** (1 / p)
+    return largest * float(raise_to(size, p).sum()) ** (1 / p)
 
 
 def objective(residual_norm: float, p: float) -> float:

@@ -13,6 +13,7 @@ import numpy as np
 from ipmlib.linalg.hankel import kernel
 from ipmlib.regression.certificate import Iterate, lower_bound, norm
 from ipmlib.regression.designs import Design
+from ipmlib.regression.powers import raise_to
 from ipmlib.result import Array
 
 _MOST_ITERATIONS = 30
@@ -26,8 +27,8 @@ def newton_iterates(design: Design, b: Array, p: float, tol: float) -> Iterator[
 
     def objective_at(step: float, epsilon: float) -> float:
         _squares(r, change, step, epsilon, g)
-        np.power(g, p / 2 - 1, out=power)
-        return float(power @ g)
+        power[:] = g
+        return float(raise_to(power, p / 2 - 1) @ g)
 
     epsilon = min(0.1, 3 / math.sqrt(design.rows)) ** min(3.0, 1 / (2 - p)) if p < 2 else 1e-8
     value, halvings = objective_at(0.0, epsilon), 0
