@@ -513,7 +513,8 @@ book.claim(
     f"At {SIZES[-1]:,} points, the stored matrix takes {times['assembly_s']} times as long to form $A^TDA$. "
     f"Over whole iterations, which are mostly vector arithmetic, it takes {times['time_s']} times as long "
     f"({volatile(f'{by_size.min():.1f} to {by_size.max():.1f}')} across the sizes) and {times['megabytes']} times the memory. "
-    "We count a ratio above 1.1 as a saving.",
+    "We count a ratio above 1.1 as a saving, and a yes needs all three. The gain over whole iterations "
+    "can be as small as the noise in a timing, so the answer can differ between builds.",
 )
 
 # %% [markdown]
