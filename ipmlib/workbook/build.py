@@ -6,22 +6,25 @@ import re
 import sys
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import nbformat
 from filelock import FileLock
+from joblib import cpu_count
 from nbformat import NotebookNode
 
 from ipmlib.workbook import markup, notebooks, pages, records
-from ipmlib.workbook.execute import NotebookFailed, execute
+from ipmlib.workbook.execute import NotebookFailed, execute, in_order, own_kernel
 from ipmlib.workbook.settings import Settings
 from ipmlib.workbook.storage import write_atomically, write_csv
 
 _REPORTS = Path("reports")
 _FOLDERS = {"quick": _REPORTS / "quick", "standard": _REPORTS, "paper": _REPORTS / "paper"}
+_NO_DATA = "Third-party data is missing, so this build uses stand-ins"
 
 
 def _only_own_problem(notebook: NotebookNode, name: str) -> NotebookNode:
@@ -77,31 +80,46 @@ def _publish(folder: Path, files: Mapping[str, str | bytes]) -> None:
             write_atomically(folder / name, content)
 
 
-def _run(
-    script: Path, scale: str, parameters: dict[str, Any], settings: Settings
-) -> tuple[dict[str, str | bytes], dict[str, Any] | None]:
-    """The files of a notebook's report, and its record; a user's own problem has no record."""
-    name, notebook = script.stem, notebooks.read(script)
-    own = any(parameter.startswith("own_") for parameter in parameters)
+class _Run(NamedTuple):
+    """An executed notebook and the files that it wrote."""
+
+    notebook: NotebookNode
+    files: dict[str, bytes]
+    facts: dict[str, str]
+    seconds: float
+
+
+def _is_own_problem(parameters: Iterable[str]) -> bool:
+    return any(name.startswith("own_") for name in parameters)
+
+
+def _run(script: Path, scale: str, parameters: dict[str, Any], settings: Settings) -> _Run:
+    name, notebook, started = script.stem, notebooks.read(script), time.monotonic()
     facts = pages.provenance(scale, parameters)
     with tempfile.TemporaryDirectory() as stage:
         executed = execute(
             name,
-            _only_own_problem(notebook, name) if own else notebook,
+            _only_own_problem(notebook, name) if _is_own_problem(parameters) else notebook,
             {"scale": scale} | parameters,
             replace(settings, results=stage, on_page=True),
         )
-        _move_warnings_to_terminal(executed)
-        files: dict[str, str | bytes] = {
-            path.relative_to(stage).as_posix(): path.read_bytes()
-            for path in Path(stage).rglob("*.csv")
-        }
-        if own:
-            _, files[f"{name}.html"] = pages.notebook_page(executed, facts, home=False)
-            return files, None
-        if not (found := Path(stage, f"{name}.json")).exists():
-            raise NotebookFailed("its last cell: it does not call book.finish()")
-        findings = json.loads(found.read_bytes())
+        written = [*Path(stage).rglob("*.csv"), *Path(stage).glob(f"{name}.json")]
+        files = {path.relative_to(stage).as_posix(): path.read_bytes() for path in written}
+    return _Run(executed, files, facts, time.monotonic() - started)
+
+
+def _report(name: str, run: _Run, own: bool) -> tuple[dict[str, Any], dict[str, Any] | None]:
+    """The files of a notebook's report, and its record; a user's own problem has no record."""
+    executed, facts = run.notebook, run.facts
+    files: dict[str, Any] = dict(run.files)
+    found = files.pop(f"{name}.json", None)
+    _move_warnings_to_terminal(executed)
+    if own:
+        _, files[f"{name}.html"] = pages.notebook_page(executed, facts, home=False)
+        return files, None
+    if found is None:
+        raise NotebookFailed("its last cell: it does not call book.finish()")
+    findings = json.loads(found)
     runs = {"Runs": " ".join(findings["provenance"])} if findings["provenance"] else {}
     title, files[f"{name}.html"] = pages.notebook_page(executed, facts | runs, home=True)
     record = {"format": records.FORMAT, "notebook": name, "title": title, "facts": facts}
@@ -120,39 +138,42 @@ def build_reports(
     settings: Settings,
 ) -> bool:
     """Build each notebook's report, and return whether all succeeded."""
-    if len(scripts) > 1 and any(name.startswith("own_") for name in given):
+    if len(scripts) > 1 and _is_own_problem(given):
         raise ValueError("name the one notebook that should solve your problem")
     parameters = notebooks.typed_parameters(scripts, given)
     folder = out or _FOLDERS[scale]
     _require_writable(out or (folder if folder.exists() else _REPORTS))
     if scale == "paper":
         settings = replace(settings, cases=str(folder.resolve() / "cases"))
+    # One notebook's cases use the cores that another leaves idle while it compiles and draws.
+    # At the paper scale, twice the workers could exhaust the memory.
+    at_once = 1 if scale == "paper" or settings.jobs or cpu_count() == 1 else 2
+    runs = in_order(lambda s: _run(s, scale, parameters[s], settings), scripts, at_once)
     page, succeeded = None, True
-    for script in scripts:
-        started = time.monotonic()
-        try:
-            files, record = _run(script, scale, parameters[script], settings)
-        except NotebookFailed as failure:
-            print(f"{script.stem} failed in {failure}", file=sys.stderr)
-            print("  Its last good report, if any, is untouched.", file=sys.stderr)
-            succeeded = False
-            continue
-        if record is None:
-            folder = out or _REPORTS / "own"
-            folder = folder / "own" if (folder / "records").exists() else folder
-        elif record["stand_ins"] and out is None and folder != _REPORTS / "offline":
-            folder = _REPORTS / "offline"
-            print(
-                f"Third-party data is missing, so this build uses stand-ins and writes {folder}/."
-            )
-        _publish(folder, files)
-        page = folder / (f"{script.stem}.html" if record is None else "index.html")
-        if record is not None:
-            _report_remarks(script.stem, record)
-            _write_front_page(folder)
-            if folder.name == "paper" and (folder.parent / "records").exists():
-                _write_front_page(folder.parent)
-        print(f"{script.stem}: built in {time.monotonic() - started:.0f} s", flush=True)
+    with closing(runs):
+        for script, future in zip(scripts, runs, strict=True):
+            try:
+                run = future.result()
+                files, record = _report(script.stem, run, _is_own_problem(given))
+            except NotebookFailed as failure:
+                print(f"{script.stem} failed in {failure}", file=sys.stderr)
+                print("  Its last good report, if any, is untouched.", file=sys.stderr)
+                succeeded = False
+                continue
+            if record is None:
+                folder = out or _REPORTS / "own"
+                folder = folder / "own" if (folder / "records").exists() else folder
+            elif record["stand_ins"] and out is None and folder != _REPORTS / "offline":
+                folder = _REPORTS / "offline"
+                print(f"{_NO_DATA} and writes {folder}/.")
+            _publish(folder, files)
+            page = folder / (f"{script.stem}.html" if record is None else "index.html")
+            if record is not None:
+                _report_remarks(script.stem, record)
+                _write_front_page(folder)
+                if folder.name == "paper" and (folder.parent / "records").exists():
+                    _write_front_page(folder.parent)
+            print(f"{script.stem}: built in {run.seconds:.0f} s", flush=True)
     if page is not None:
         print(f"Open {page.resolve()}")
     return succeeded
@@ -169,7 +190,7 @@ def refresh_pairs(scripts: Sequence[Path], source: str | None) -> bool:
     for script in scripts:
         notebook = notebooks.read(script.with_suffix(f".{source or 'py'}"))
         try:
-            with tempfile.TemporaryDirectory() as stage:
+            with own_kernel(), tempfile.TemporaryDirectory() as stage:
                 executed = execute(script.stem, notebook, {}, Settings(results=stage))
                 for found in Path(stage).glob("*.json"):
                     _report_remarks(script.stem, json.loads(found.read_bytes()))

@@ -1,8 +1,13 @@
-"""Running one notebook through papermill."""
+"""Running notebooks through papermill."""
 
 import logging
+import os
 import re
-from typing import Any
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, suppress
+from pathlib import Path
+from typing import Any, TypeVar
 
 import papermill
 from nbclient.exceptions import DeadKernelError
@@ -12,6 +17,8 @@ from papermill.engines import Engine, papermill_engines
 
 from ipmlib.workbook.notebooks import KERNEL, tags
 from ipmlib.workbook.settings import Settings, environment
+
+_Result = TypeVar("_Result")
 
 
 class NotebookFailed(Exception):
@@ -26,10 +33,18 @@ class _Client(PapermillNotebookClient):
             self.nb_man.pbar.set_postfix_str(progress)
         return super().process_message(msg, cell, cell_index)
 
+    def kill(self) -> None:
+        """End the kernel from another thread. Its workers follow it."""
+        with suppress(AttributeError):  # it has not started yet, or has just ended
+            self.km.provisioner.process.kill()
+
+
+_RUNNING: set[_Client] = set()
+
 
 class _Engine(Engine):
     @classmethod
-    def execute_managed_notebook(cls, nb_man: Any, kernel_name: str, **_: Any) -> None:
+    def execute_managed_notebook(cls, nb_man: Any, kernel_name: str, **options: Any) -> None:
         client = _Client(
             nb_man,
             kernel_name=kernel_name,
@@ -38,12 +53,15 @@ class _Engine(Engine):
             shutdown_kernel="immediate",
             extra_arguments=["--log-level=CRITICAL", "--HistoryManager.enabled=False"],
         )
+        _RUNNING.add(client)
         try:
-            client.execute()
+            client.execute(env=os.environ | options["variables"])
         except DeadKernelError:
             states = [cell.metadata.papermill.get("status") for cell in nb_man.nb.cells]
             place = _place(nb_man.nb, max(0, states.count("completed") - 1))
             raise NotebookFailed(f"{place}: the kernel died, perhaps for lack of memory") from None
+        finally:
+            _RUNNING.remove(client)
 
 
 def _is_news(record: logging.LogRecord) -> bool:
@@ -74,18 +92,40 @@ def execute(
 ) -> NotebookNode:
     """The executed notebook. It runs in the user's directory, so relative paths mean theirs."""
     notebook.metadata.kernelspec = dict(KERNEL)
-    # A user's own kernel named python3 must not take the place of this environment's.
-    with environment(**settings.variables(), JUPYTER_PREFER_ENV_PATH="1"):
+    try:
+        return papermill.execute_notebook(
+            notebook,
+            None,
+            parameters,
+            engine_name="ipmlib",
+            progress_bar={"desc": name, "disable": None, "leave": False},
+            variables=settings.variables(),
+        )
+    except papermill.PapermillExecutionError as error:
+        sources = [cell.source for cell in notebook.cells]
+        same = [index for index, source in enumerate(sources) if source == error.source]
+        place = _place(notebook, same[0]) if same else f"cell [{error.exec_count}]"
+        raise NotebookFailed(f"{place}: {error.ename}: {error.evalue}") from None
+
+
+def own_kernel() -> AbstractContextManager[None]:
+    """Execute within this, lest a user's own kernel named python3 replace this environment's."""
+    return environment(JUPYTER_PREFER_ENV_PATH="1")
+
+
+def in_order(
+    run: Callable[[Path], _Result], scripts: Iterable[Path], at_once: int
+) -> Generator[Future[_Result], None, None]:
+    """The finished runs of scripts, some at once. Closing this kills the kernels still at work."""
+    with own_kernel(), ThreadPoolExecutor(at_once) as threads:
+        runs = [threads.submit(run, script) for script in scripts]
         try:
-            return papermill.execute_notebook(
-                notebook,
-                None,
-                parameters,
-                engine_name="ipmlib",
-                progress_bar={"desc": name, "disable": None, "leave": False},
-            )
-        except papermill.PapermillExecutionError as error:
-            sources = [cell.source for cell in notebook.cells]
-            same = [index for index, source in enumerate(sources) if source == error.source]
-            place = _place(notebook, same[0]) if same else f"cell [{error.exec_count}]"
-            raise NotebookFailed(f"{place}: {error.ename}: {error.evalue}") from None
+            for future in runs:
+                while not future.done():  # on Windows, an endless wait would ignore Ctrl-C
+                    wait([future], timeout=0.5)
+                yield future
+        finally:
+            started = [future for future in runs if not future.cancel()]
+            while wait(started, timeout=0.1).not_done:
+                for client in list(_RUNNING):
+                    client.kill()

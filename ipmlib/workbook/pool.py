@@ -2,7 +2,8 @@
 
 import os
 import sys
-from collections import Counter, deque
+import warnings
+from bisect import bisect
 from collections.abc import Generator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import suppress
@@ -19,7 +20,9 @@ Tasks = Mapping[int, tuple[Any, ...]]
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
 _KILLED = {"outcome": "failed: its worker was killed, perhaps for lack of memory"}
 # Workers wait here for the next grid, each with the surroundings that it inherited.
-_IDLE: list[tuple[str, ProcessPoolExecutor]] = []
+_IDLE: dict[int, tuple[str, ProcessPoolExecutor]] = {}
+# loky replaces a worker whose memory has grown, between cases, and nothing is lost.
+warnings.filterwarnings("ignore", "A worker stopped while some jobs", module="joblib")
 
 
 def _surroundings() -> str:
@@ -27,11 +30,11 @@ def _surroundings() -> str:
     return repr((os.getcwd(), sys.path, variables, provenance.versions()))
 
 
-def _submit(task: tuple[Any, ...], surroundings: str, fresh: bool) -> tuple[Future, Any]:
+def _submit(task: tuple[Any, ...], lane: int, surroundings: str) -> tuple[Future, Any]:
     """Each worker is a pool of one, so that its death costs no other case."""
-    while _IDLE:
-        inherited, process = _IDLE.pop()
-        if inherited == surroundings and not fresh:
+    if lane in _IDLE:
+        inherited, process = _IDLE.pop(lane)
+        if inherited == surroundings:
             with suppress(BrokenExecutor):
                 return process.submit(worker.run_case, *task, own=True), process
         process.shutdown(kill_workers=True)
@@ -42,33 +45,44 @@ def _submit(task: tuple[Any, ...], surroundings: str, fresh: bool) -> tuple[Futu
 
 
 def locally(tasks: Tasks, jobs: int) -> Generator[tuple[int, Outcome], None, None]:
-    """Outcomes as they come. A worker that died, or that holds old code, is replaced once."""
-    waiting, surroundings = deque(tasks), _surroundings()
-    running: dict[Future, tuple[int, Any]] = {}
-    tries: Counter[int] = Counter()
+    """Outcomes as they come. A worker that died, or that holds old code, is replaced once.
+
+    Neighbouring cases often share their input, so each worker goes through a stretch of its own.
+    """
+    waiting, surroundings = sorted(tasks), _surroundings()
+    running: dict[Future, tuple[int, int, Any]] = {}
+    retried: set[int] = set()
+
+    def start(index: int, lane: int) -> None:
+        future, process = _submit(tasks[index], lane, surroundings)
+        running[future] = index, lane, process
+
     try:
-        while waiting or running:
-            while waiting and len(running) < jobs:
-                index = waiting.popleft()
-                tries[index] += 1
-                future, process = _submit(tasks[index], surroundings, fresh=tries[index] > 1)
-                running[future] = index, process
+        lanes = min(jobs, len(tasks))
+        for lane in reversed(range(lanes)):
+            start(waiting.pop(lane * len(tasks) // lanes), lane)
+        while running:
             future = wait(running, return_when=FIRST_COMPLETED).done.pop()
-            index, process = running.pop(future)
+            index, lane, process = running.pop(future)
             if (error := future.exception()) is None:
-                _IDLE.append((surroundings, process))
-                yield index, future.result()
-                continue
-            process.shutdown(kill_workers=True)
-            if tries[index] == 1:
-                waiting.appendleft(index)
-            elif isinstance(error, StaleCode):
-                raise StaleCode("the source was edited while these cases ran: run them again")
+                _IDLE[lane], outcome = (surroundings, process), future.result()
             else:
-                row = _KILLED if isinstance(error, BrokenExecutor) else worker.failure(error)
-                yield index, (row, {})
+                process.shutdown(kill_workers=True)
+                if index not in retried:
+                    retried.add(index)
+                    start(index, lane)
+                    continue
+                if isinstance(error, StaleCode):
+                    raise StaleCode("the source was edited while these cases ran: run them again")
+                outcome = (
+                    _KILLED if isinstance(error, BrokenExecutor) else worker.failure(error),
+                    {},
+                )
+            yield index, outcome
+            if waiting:
+                start(waiting.pop(bisect(waiting, index) % len(waiting)), lane)
     finally:
-        for _, process in running.values():
+        for *_, process in running.values():
             process.shutdown(kill_workers=True)
 
 

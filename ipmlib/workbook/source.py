@@ -90,8 +90,9 @@ def _resolved(file: str) -> Path:
     return Path(file).resolve()
 
 
-def loaded_files() -> set[Path]:
-    modules = (getattr(module, "__dict__", {}) for module in list(sys.modules.values()))
+def loaded_files(but: Collection[str] = ()) -> set[Path]:
+    """The files of this process's modules, ``but`` for those named."""
+    modules = (getattr(sys.modules.get(name), "__dict__", {}) for name in {*sys.modules} - {*but})
     return {_resolved(file) for names in modules if isinstance(file := names.get("__file__"), str)}
 
 
@@ -119,12 +120,12 @@ def loading(files: Collection[Path], wanted: str) -> Iterator[None]:
             raise StaleCode("this worker has loaded other code than yours: restart it")
 
     require_wanted()
-    before = loaded_files()
+    before = list(sys.modules)
     try:
         yield
     finally:
         data = {path for path in files if path.suffix != ".py"}
-        for path in (loaded_files() - before | data) & _FIRST_SEEN.keys():
+        for path in (loaded_files(but=before) | data) & _FIRST_SEEN.keys():
             if not path.exists() or digest(_text(path)) != _FIRST_SEEN[path]:
                 _FIRST_SEEN[path] = ""
     require_wanted()

@@ -3,16 +3,17 @@
 import json
 import math
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, TypeVar
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from ipmlib.workbook import budget, provenance, source
 
@@ -44,11 +45,18 @@ def failure(error: BaseException) -> Case:
     return {"outcome": f"failed: {type(error).__name__}: {error}"}
 
 
+@lru_cache(maxsize=1)
+def _thread_pools(modules_loaded: int) -> ThreadpoolController:
+    """Finding them takes longer than a small case, and only an import brings new ones."""
+    return ThreadpoolController()
+
+
 def row_of(function: CaseFunction, case: Case, budgets: Case) -> Case:
     """What the function returns within its budgets, and ``outcome``."""
     values: Case = {}
     try:
-        with threadpool_limits(1), budget.limited(budgets["time"], budgets["memory"]) as allowance:
+        one_thread = _thread_pools(len(sys.modules)).limit(limits=1)
+        with one_thread, budget.limited(budgets["time"], budgets["memory"]) as allowance:
             values = function(**case)
         ending = {"outcome": "budget", "budget": allowance.spent}
         row = values | (ending if allowance.spent else {"outcome": "done"})
@@ -91,7 +99,8 @@ def run_case(module: str, name: str, wanted: str, case: Case, budgets: Case, own
     Unless this process is our ``own`` worker, it may have loaded anything since it started.
     """
     files, machine = _files(module, own), _machine()
-    with source.loading(files, wanted):
-        function = getattr(import_module(module), name)
+    if module not in sys.modules:
+        with source.loading(files, wanted):
+            import_module(module)
     with source.loading(files, wanted):  # the case may import more, and may take hours
-        return row_of(function, case, budgets), machine
+        return row_of(getattr(import_module(module), name), case, budgets), machine

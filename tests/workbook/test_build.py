@@ -9,6 +9,7 @@ import sys
 import time
 from pathlib import Path
 
+import joblib
 import jupytext
 import pandas as pd
 import papermill
@@ -147,6 +148,22 @@ def test_two_builds_at_once_keep_both_results(toy):
     processes = [start(*REPORTS, name) for name in ("09", "10")]
     assert [p.communicate(timeout=120) and p.returncode for p in processes] == [0, 0]
     assert len(pd.read_csv("reports/summary.csv")) == 4
+
+
+@pytest.mark.skipif(joblib.cpu_count() == 1, reason="one core runs one notebook at a time")
+def test_notebooks_run_side_by_side_and_stop_together(toy, tmp_path):
+    toy.with_name("10_later.py").write_text(toy.read_text().replace("09_toy", "10_later"))
+    arguments, calls = ["reports", "-p", "log", str(tmp_path)], Path("calls")
+    calls.touch()
+    process, deadline = start(*arguments), time.monotonic() + 120
+    while (waiting := calls.read_text().count("3")) < 2 and time.monotonic() < deadline:
+        time.sleep(0.05)
+    process.send_signal(signal.SIGINT)
+    _, message = process.communicate(timeout=60)  # the children hold its pipes until they end
+    assert (waiting, process.returncode) == (2, 130) and "Traceback" not in message
+    Path("go").touch()
+    assert main(arguments) == 0
+    assert list(pd.read_csv("reports/summary.csv").notebook.unique()) == ["09_toy", "10_later"]
 
 
 def test_paper_scale_keeps_its_cases_and_joins_the_front_page(toy):
