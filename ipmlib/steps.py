@@ -7,7 +7,7 @@ from ipmlib.result import Array
 
 def step_to_boundary(*pairs: tuple[Array, Array]) -> float:
     """The largest t with value + t·change ≥ 0 for every (value, change); values are positive."""
-    fastest_fall = min(float(np.min(change / value, initial=0.0)) for value, change in pairs)
+    fastest_fall = min(float((change / value).min(initial=0.0)) for value, change in pairs)
     return -1.0 / fastest_fall if fastest_fall < 0 else np.inf
 
 

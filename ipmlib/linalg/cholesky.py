@@ -55,7 +55,7 @@ class NormalCholesky:
         self._dense = columns.toarray() if filled else None
         most = int(checks.limit_bytes("IPMLIB_MAX_MEMORY_GB") / _BYTES_PER_ENTRY) + 1
         self._lower = _lower_pattern(self._rows, self._columns, most // 4)
-        self._backend = (_Cholmod if cvxopt else _SuperLU)(self._lower)
+        self._backend = _backend(self._lower)
 
         full = _mirror(self._lower, diagonal=False)
         order = self._backend.minimum_degree()
@@ -185,6 +185,15 @@ class _SuperLU:
         if transposed:
             return spsolve_triangular(L.T, (rhs.T * scale).T, lower=False)[np.argsort(self._order)]
         return (spsolve_triangular(L, rhs[self._order]).T * scale).T
+
+
+def _backend(lower: sparse.csc_array) -> _Cholmod | _SuperLU:
+    return (_Cholmod if cvxopt else _SuperLU)(lower)
+
+
+def approximate_minimum_degree(lower: sparse.csc_array) -> Indices:
+    """CHOLMOD's order for the matrix with this lower triangle; without cvxopt, its stand-in's."""
+    return _backend(lower).minimum_degree()
 
 
 def _mirror(lower: sparse.csc_array, *, diagonal: bool) -> Any:

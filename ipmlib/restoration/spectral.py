@@ -68,7 +68,7 @@ class Spectral:
         self._n, self._history = n, history
         self._feasible, self._stationary = tol, 100 * tol  # ε₁ and ε₂ of (4.14)
         self._multipliers = np.zeros(start.problem.m)
-        self.inner_iterations, self.tangent_norm = 0, np.nan
+        self.inner_iterations, self.most_repeats, self.tangent_norm = 0, 0, np.nan
         y, self.stop = self.iterate(_with_slacks(start), maxiter)
         self.infeasibility = norm(y.violation)
         if y.problem is not start.problem:
@@ -179,6 +179,7 @@ class Spectral:
             if not (norm(z.violation) <= R * infeasibility and near and np.isfinite(z.f)):
                 break
             y, d = z, self._tangent(z, eta)
+        self.most_repeats = max(self.most_repeats, len(tried))
         return y, d, tried
 
 

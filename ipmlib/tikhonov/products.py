@@ -37,14 +37,16 @@ def normal_matrix(A: Any, theta: Array | None = None) -> Array:
 
 @kernel
 def _dense_product(A: Array, theta: Array, x: Array) -> Array:
-    result = np.zeros(len(x))
+    """Each row is added while the next one arrives from memory."""
+    result, last, weight = np.zeros(len(x)), A[0], 0.0
     for i in range(len(A)):
-        total = 0.0
+        row, total = A[i], 0.0
         for j in range(len(x)):
-            total += A[i, j] * x[j]
-        total *= theta[i]
-        for j in range(len(x)):
-            result[j] += total * A[i, j]
+            total += row[j] * x[j]
+            result[j] += weight * last[j]
+        last, weight = row, total * theta[i]
+    for j in range(len(x)):
+        result[j] += weight * last[j]
     return result
 
 

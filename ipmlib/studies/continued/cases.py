@@ -44,7 +44,7 @@ def available(problem: str) -> bool:
     return source is not None and downloads.fetch(source, problem) is not None
 
 
-@functools.lru_cache(maxsize=1)
+@functools.lru_cache(maxsize=128)  # reading a file can take longer than solving it
 def load(problem: str) -> LinearProgram:
     if (source := collection(problem)) is None:
         family, size = problem.split()

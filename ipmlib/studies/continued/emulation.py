@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spilu
 
-from ipmlib.linalg.cholesky import column_counts
+from ipmlib.linalg.cholesky import approximate_minimum_degree, column_counts
 from ipmlib.linear.interior import Variant, iterates
 from ipmlib.linear.normal import NormalEquations
 from ipmlib.linear.pcx import PCxForm, PCxRules
@@ -22,8 +22,11 @@ from ipmlib.workbook.worker import case
 
 
 @case("linear.pcx_size")
-def pcx_size(problem: str) -> dict[str, Any]:
-    """Table 3.1's row: the size after presolve, and the density of L + Lᵀ in PCx's ordering."""
+def pcx_size(problem: str, rough_order: bool = False) -> dict[str, Any]:
+    """Table 3.1's row: the size after presolve, and the density of L + Lᵀ in PCx's ordering.
+
+    ``rough_order`` takes approximate minimum degree instead, which is far quicker on large factors.
+    """
     A = PCxForm(presolved(as_minimisation(load(problem))[0])).A
     rows, columns = A.shape
     lengths = np.diff(A.indptr)
@@ -33,10 +36,13 @@ def pcx_size(problem: str) -> dict[str, Any]:
     pattern = (A[:, lengths < longest[cliffs[0]]] if len(cliffs) else A).astype(bool).astype(float)
     normal = sparse.csc_array(pattern @ pattern.T + 1e3 * A.nnz * sparse.eye_array(rows))
     normal.sort_indices()
-    # SuperLU holds Liu's multiple minimum degree, as PCx does. Only its order is wanted.
-    place = spilu(normal, drop_tol=1, fill_factor=1, permc_spec="MMD_AT_PLUS_A").perm_c
+    if rough_order:
+        order = approximate_minimum_degree(sparse.tril(normal, format="csc"))
+    else:  # SuperLU holds Liu's multiple minimum degree, as PCx does. Only its order is wanted.
+        factor = spilu(normal, drop_tol=1, fill_factor=1, permc_spec="MMD_AT_PLUS_A")
+        order = np.argsort(factor.perm_c)
     graph = normal.indptr.astype(np.int64), normal.indices.astype(np.int64)
-    entries = int(column_counts(*graph, np.argsort(place), rows**2).sum())
+    entries = int(column_counts(*graph, order, rows**2).sum())
     return {"rows": rows, "cols": columns, "cholesky_density": (2 * entries - rows) / rows**2}
 
 

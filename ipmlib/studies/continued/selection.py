@@ -9,6 +9,8 @@ _GIANTS = ["kra30a", "kra30b", "ste36a", "ste36b", "ste36c"]
 _DEAR = ["pds-20", "els19", "scr20", "rou20"]
 _SLOW = ["dfl001", "ken-18", "pds-10", "cre-b", "cre-d", "osa-30", "co9", "cq9"]
 _SLOW += ["chr22b", "chr25a", "scr15"]
+_MIDDLING = ["ken-13", "pds-06", "pilot87", "osa-14", "ge", "nl", "maros-r7", "stocfor3"]
+_SLOW_TO_ORDER = ["pds-20", *_GIANTS]
 
 
 class Selection:
@@ -26,8 +28,9 @@ class Selection:
         usual = usual or _generated([6, 8, 10])
 
         self.sized = found if self.real else usual
+        self.roughly_ordered = [name for name in _SLOW_TO_ORDER if name in found and not paper]
         self.problems = usual + [name for name in _DEAR if paper and name in found]
-        self.light = [name for name in usual if name not in _SLOW]
+        self.light = [name for name in usual if name not in _SLOW + ([] if paper else _MIDDLING)]
         self.giants = [name for name in giants if paper and name in found]
         self.held_out = held_out or _generated([4, 5, 7, 9, 11])
 

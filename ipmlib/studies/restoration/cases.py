@@ -27,6 +27,7 @@ Row = dict[str, Any]
 STRATEGIES = ["0", "1", "3", "5", "7", "10", "100", *ADAPTIVE]
 PROGRAMS, SYSTEMS, as_run = published.PROGRAMS, published.SYSTEMS, published.as_run
 PERTURBATION = 1e-10
+_UNHINDERED: dict[str, Row] = {}  # this process's runs that never reached their limit of repeats
 
 
 def _scipy(solver: Callable[..., Any], **keywords: Any) -> Any:
@@ -103,11 +104,15 @@ def dogleg_run(program: Program, infinity: float = INFINITY) -> Row:
     }
 
 
+def _with_limit(strategy: str, **options: Any) -> Spectral:
+    return Spectral(strategy if strategy in ADAPTIVE else int(strategy), **options)
+
+
 def spectral_run(
     program: Program, strategy: str = "0", eta: float | None = None, **options: Any
 ) -> Row:
     """Algorithms 2.1 and 2.2 in the columns of Tables 4.3–4.20. The options are ``Spectral``'s."""
-    method = Spectral(strategy if strategy in ADAPTIVE else int(strategy), eta, **options)
+    method = _with_limit(strategy, eta=eta, **options)
     result, seconds = timed(lambda: minimise(method, **program.for_minimize()))
     iterations = result.nit + 1  # the printed counts are one more than the passes made
     max_eta = max((record["eta"] for record in result.history), default=np.nan)
@@ -123,7 +128,20 @@ def spectral_run(
         "Jacobians": result.constr_njev,
         "max_eta": max_eta,
         "max_k_trial": method.repetitions(max_eta) if result.history else 0,
+        "most_repeats": method.most_repeats,
     }
+
+
+def _shared_run(name: str, program: Program, strategy: str, eta: Any, **options: Any) -> Row:
+    """As ``spectral_run``, but all the limits that a run never reaches share that one run."""
+    key, limit = repr((name, eta, options)), _with_limit(strategy).repetitions
+    known, least = _UNHINDERED.get(key), limit(0.0)
+    if known is not None and known["most_repeats"] <= least:
+        return known | {"max_k_trial": limit(known["max_eta"])}
+    row = spectral_run(program, strategy, eta, **options)
+    if 0 < row["most_repeats"] < least:
+        _UNHINDERED[key] = dict(row)
+    return row
 
 
 def _differenced(system: Program) -> Program:
@@ -151,7 +169,8 @@ def stated_case(problem: int | str, strategy: str = "0", eta: float | str = "rul
     program = ADDED[problem] if isinstance(problem, str) else published.boxed(problem)
     named = {"rule (4.4)": None, "2n": 2.0 * len(program.x0)}
     first = named[eta] if isinstance(eta, str) else eta
-    return spectral_run(program, strategy, first, reading="stated") | {"best": program.best}
+    row = _shared_run(f"stated {problem}", program, strategy, first, reading="stated")
+    return row | {"best": program.best}
 
 
 @case("restoration.recovered_case")
@@ -162,7 +181,8 @@ def recovered_case(problem: int, strategy: str, seed: int = 0, **options: Any) -
         noise = PERTURBATION * np.random.default_rng(seed).standard_normal(len(program.x0))
         program = replace(program, x0=program.start + noise * np.maximum(1, abs(program.start)))
     first = published.FIRST_ETAS.get(problem)
-    return spectral_run(program, strategy, first, reading="stated", **options)
+    name = f"recovered {problem}, seed {seed}"
+    return _shared_run(name, program, strategy, first, reading="stated", **options)
 
 
 @case("restoration.perturbed_case")

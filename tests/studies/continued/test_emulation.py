@@ -65,3 +65,9 @@ def test_presolve_keeps_the_optimal_value():
         assert value == pytest.approx(highs_optimum(model), abs=1e-9)
         removed += 8 - reduced.A.shape[0]
     assert removed > 100
+
+
+def test_the_rough_order_fills_about_as_much_as_that_of_pcx():
+    pytest.importorskip("cvxopt")
+    exact, rough = pcx_size("assignment 9"), pcx_size("assignment 9", rough_order=True)
+    assert rough == pytest.approx(exact, rel=0.1)

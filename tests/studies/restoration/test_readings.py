@@ -47,3 +47,15 @@ def test_the_report_says_what_it_read():
         ["lower bounds", 1, ""],
         ["upper bounds", 0, ""],
     ]
+
+
+@pytest.mark.parametrize("problem", [1, 2, 4, 6, 7])
+def test_limits_that_share_a_run_would_each_have_made_it(problem):
+    program, times = cases.as_run(problem), set()
+    for limit in ["100", *cases.STRATEGIES]:
+        shared = cases.recovered_case(problem, limit)
+        alone = cases.spectral_run(program, limit, reading="stated")
+        times.add(shared["time_s"])
+        assert shared | {"time_s": 0} == alone | {"time_s": 0}
+    shareable = cases.recovered_case(problem, "100")["most_repeats"] <= 10
+    assert (len(times) < len(cases.STRATEGIES)) == shareable
