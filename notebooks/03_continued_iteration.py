@@ -281,13 +281,16 @@ if chosen.shortage:
 # The table gives each problem's size after presolve, with slacks counted as columns. It also gives
 # the density of $L+L^T$, where $L$ is the Cholesky factor. For that we order the rows by multiple
 # minimum degree, as PCx does. This ordering depends on the order in which the rows come, which we
-# do not know for the QAP models.
+# do not know for the QAP models. It takes a minute and a half on pds-20, kra30a-b and ste36a-c,
+# so below the paper scale those six get its quicker relative, approximate minimum degree.
 
 # %% tags=[]
+rough = {name: {"rough_order": True} for name in chosen.roughly_ordered}
+grid = [{"problem": name} | rough.get(name, {}) for name in chosen.sized]
 sizes = book.compare(
     "table_3_1",
     "The test problems after presolve.",
-    book.run(emulation.pcx_size, product(problem=chosen.sized), **budgets),
+    book.run(emulation.pcx_size, grid, **budgets),
     keys=["problem"],
     rules={
         "rows": exact(),
@@ -805,8 +808,8 @@ book.save("runs", saved.drop(columns=["continued_steps", "ordinary_steps"]))
 # ten minutes.
 
 # %% tags=[]
-larger = ["pds-10", "pds-20", "chr22b", "chr25a", "els19", "scr20"] if scale == "paper" else []
-tried = chosen.at_hand(["pds-02", "pds-06", "scr10", "scr12", *larger])
+larger = ["pds-06", "pds-10", "pds-20", "chr22b", "chr25a", "els19", "scr20"]
+tried = chosen.at_hand(["pds-02", "scr10", "scr12", *(larger if scale == "paper" else [])])
 grid = product(
     problem=tried or ["flow 30", "assignment 7"],
     preconditioner=["controlled", "splitting", "hybrid"],

@@ -410,7 +410,8 @@ book.definitions("table_4_2", "Stop codes. We add 4, for a failed restoration.",
 #
 # The third reading is the one that the tables score. Many of its runs are chaotic: a change in the
 # tenth digit of the start alters their counts. So we repeat each run from starts perturbed by
-# $10^{-10}$, and ask whether the printed count lies in the range that they span.
+# $10^{-10}$, and ask whether the printed count lies in the range that they span. A run that never
+# reaches its limit is the same under every larger one, so those limits may share it and its time.
 
 # %% tags=[]
 LIMITS, CRAWLING = cases.STRATEGIES, (9, 10)
@@ -983,7 +984,7 @@ kinds = {kind: tables.costs(some, "gradients") for kind, some in cutest.groupby(
 
 # %% tags=[]
 size = book.pick(quick=100, standard=1000)
-budget = book.pick(quick=60, standard=6, paper=case_seconds)
+budget = book.pick(quick=60, standard=3, paper=case_seconds)
 grid = product(problem=[f"rod {size}"], solver=["default", "SLSQP", "trust-constr"])
 rod = book.run(cases.minimiser_case, grid, seconds=budget)
 shown = ["solved", "f", "violation", "iterations", "gradients", "seconds", "outcome"]

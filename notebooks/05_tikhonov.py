@@ -406,6 +406,8 @@ recovered = book.run(cases.recovered, [case for case in grid if not long_run(cas
 image_seeds = book.pick(quick=3, standard=10, paper=40)
 noisy = [case for case in first + last if case["noise_level"]]
 draws = [case | {"seeds": image_seeds if "tomo" in case["problem"] else 100} for case in noisy]
+if book.scale == "standard":  # phillips has full rank, which makes each draw dear
+    draws = [case | {"seeds": 20} if case["size"] == 1024 else case for case in draws]
 ranges = book.run(cases.over_seeds, draws, **BUDGETS)
 runs = tables.with_context(tables.both_readings(recovered, simple), ranges)
 
@@ -413,6 +415,7 @@ runs = tables.with_context(tables.both_readings(recovered, simple), ranges)
 unstated = factor(2, why="the start, the step fraction and the CG tolerance are unstated")
 one_draw = factor(2, why="one draw of unknown noise")
 seeds = f"the seed is unknown: 100 draws of noise, or {image_seeds} for tomography"
+seeds += book.pick(quick="", standard=" and 20 for phillips at n = 1024", paper="")
 RULES = dict.fromkeys(tables.COUNTS, unstated)
 RULES |= {column: tables.in_range(column, seeds, one_draw) for column in tables.ACCURACY}
 solved = Rule(
@@ -604,7 +607,7 @@ show(
 # in the simple reading only.
 
 # %% tags=[]
-size = book.pick(quick=600, standard=4000, paper=18000)
+size = book.pick(quick=600, standard=2000, paper=18000)
 baart = {"problem": "baart", "size": size, "noise_level": 1e-3}
 large = book.run(cases.solve, under(["auto", "MPCLU"], [baart]), **BUDGETS)
 large = tables.with_context(large, book.run(cases.over_seeds, [baart | {"seeds": 100}], **BUDGETS))
@@ -851,9 +854,9 @@ tables.show_shapes(book, "table_29", "The shapes of the large problems", TABLE_2
 
 # %% tags=[]
 levels = book.published("table_29").set_index("problem").noise_level.fillna(0.0)
-order, side = book.pick(quick=(400, 8), standard=(2000, 12))
+order, side = book.pick(quick=(400, 8), standard=(1000, 12))
 smaller = {p: side if "tomo" in p else order for p in TABLE_29}
-smaller |= book.pick(quick={"blur": 16}, standard={"blur": 32, "phillips": 1000})
+smaller["blur"] = book.pick(quick=16, standard=32)
 sizes = book.pick(quick=smaller, standard=smaller, paper=TABLE_29)
 wide = [{"problem": p, "size": size, "noise_level": levels[p]} for p, size in sizes.items()]
 if sizes != TABLE_29:  # tomography takes the rows of I, as it must at the printed sizes
@@ -916,7 +919,7 @@ book.table(by_problem, "The contest as we ran it, with our default", volatile=["
 # the same data to a gap of 0.01, with a far larger $\tau$ that we picked by trial.
 
 # %% tags=[]
-side, suitable = book.pick(quick=(16, 1.0), standard=(32, 2.0), paper=(256, 20.0))
+side, suitable = book.pick(quick=(16, 1.0), standard=(24, 1.5), paper=(256, 20.0))
 head = {"problem": "prtomo", "size": side, "noise_level": 1e-3}
 mpclu = head | {"method": "MPCLU", "keep": True, "fold": True}
 held = book.run(cases.recovered, [mpclu | {"maxiter": 14, "stop_on_rise": False}], **BUDGETS)
@@ -1185,7 +1188,7 @@ slower = cost["rule (4.2.7)", "cg_iterations"] / cost["η = 0", "cg_iterations"]
 # %% tags=[]
 hard = book.pick(
     quick={"shaw": 250, "phillips": 252, "blur": 16, "prtomo": 8},
-    standard={"shaw": 500, "phillips": 504, "blur": 32, "prtomo": 16},
+    standard={"shaw": 500, "phillips": 504, "blur": 32, "prtomo": 12},
 )
 hard = [{"problem": p, "size": size, "noise_level": 1e-3} for p, size in hard.items()]
 variants = book.run(cases.solve, under(["MPCFCC", "MPCLU", "weighted", "hybrid"], hard))
@@ -1346,7 +1349,7 @@ book.show(
 
 # %% tags=[]
 DENSE = ["hilbert", "baart", "shaw", "phillips", "foxgood", "gravity"]
-seeds = range(1000, 1000 + book.pick(quick=1, standard=5, paper=20))
+seeds = range(1000, 1000 + book.pick(quick=1, standard=2, paper=20))
 grid = product(problem=DENSE, noise_level=[1e-3, 1e-2], outliers=[0.0, 0.05], seed=seeds)
 trials = book.run(cases.choose_tau, grid)
 gain = (trials["best L1"] / trials["best L2"]).groupby(trials.outliers).median()
