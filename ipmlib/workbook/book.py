@@ -95,7 +95,7 @@ class Workbook:
             folder,
             seconds=seconds,
             memory_gb=memory_gb,
-            jobs=settings.jobs,
+            jobs=settings.workers(),
             scheduler=settings.scheduler,
             archive=self.scale == "paper",
             recompute=settings.recompute,

@@ -6,7 +6,8 @@ import re
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Generator, Iterable, Mapping, Sequence
+from concurrent.futures import Future
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -96,7 +97,7 @@ def _is_own_problem(parameters: Iterable[str]) -> bool:
 def _run(script: Path, scale: str, parameters: dict[str, Any], settings: Settings) -> _Run:
     name, notebook, started = script.stem, notebooks.read(script), time.monotonic()
     facts = pages.provenance(scale, parameters)
-    with tempfile.TemporaryDirectory() as stage:
+    with tempfile.TemporaryDirectory(dir=settings.running) as stage:
         executed = execute(
             name,
             _only_own_problem(notebook, name) if _is_own_problem(parameters) else notebook,
@@ -106,6 +107,19 @@ def _run(script: Path, scale: str, parameters: dict[str, Any], settings: Setting
         written = [*Path(stage).rglob("*.csv"), *Path(stage).glob(f"{name}.json")]
         files = {path.relative_to(stage).as_posix(): path.read_bytes() for path in written}
     return _Run(executed, files, facts, time.monotonic() - started)
+
+
+def _runs(
+    parameters: Mapping[Path, dict[str, Any]], scale: str, settings: Settings
+) -> Generator[Future[_Run], None, None]:
+    """Side by side, so that no core idles while a notebook compiles or draws.
+
+    The paper scale runs one at a time, since its cases may each need most of the memory.
+    """
+    at_once = 1 if scale == "paper" or settings.jobs or cpu_count() == 1 else len(parameters)
+    with tempfile.TemporaryDirectory() as running:
+        shared = replace(settings, running=running)
+        yield from in_order(lambda s: _run(s, scale, parameters[s], shared), parameters, at_once)
 
 
 def _report(name: str, run: _Run, own: bool) -> tuple[dict[str, Any], dict[str, Any] | None]:
@@ -145,12 +159,8 @@ def build_reports(
     _require_writable(out or (folder if folder.exists() else _REPORTS))
     if scale == "paper":
         settings = replace(settings, cases=str(folder.resolve() / "cases"))
-    # One notebook's cases use the cores that another leaves idle while it compiles and draws.
-    # At the paper scale, twice the workers could exhaust the memory.
-    at_once = 1 if scale == "paper" or settings.jobs or cpu_count() == 1 else 2
-    runs = in_order(lambda s: _run(s, scale, parameters[s], settings), scripts, at_once)
     page, succeeded = None, True
-    with closing(runs):
+    with closing(_runs(parameters, scale, settings)) as runs:
         for script, future in zip(scripts, runs, strict=True):
             try:
                 run = future.result()

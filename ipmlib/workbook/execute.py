@@ -14,6 +14,7 @@ from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 from papermill.clientwrap import PapermillNotebookClient
 from papermill.engines import Engine, papermill_engines
+from tqdm.auto import tqdm
 
 from ipmlib.workbook.notebooks import KERNEL, tags
 from ipmlib.workbook.settings import Settings, environment
@@ -123,7 +124,8 @@ def in_order(
             for future in runs:
                 while not future.done():  # on Windows, an endless wait would ignore Ctrl-C
                     wait([future], timeout=0.5)
-                yield future
+                with tqdm.external_write_mode():  # the caller may print between the bars
+                    yield future
         finally:
             started = [future for future in runs if not future.cancel()]
             while wait(started, timeout=0.1).not_done:

@@ -1,6 +1,7 @@
 """What the command line tells a notebook's kernel, through one environment variable."""
 
 import json
+import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -21,6 +22,7 @@ class Settings:
     scheduler: str = ""
     recompute: bool = False
     on_page: bool = False
+    running: str = ""  # a folder with an entry for each notebook that shares the cores
 
     @classmethod
     def received(cls) -> "Settings":
@@ -35,6 +37,13 @@ class Settings:
         if self.cases:
             return [Path(self.cases), ROOT / ARCHIVE]
         return [cache_folder() / "paper", ARCHIVE, Path("..") / ARCHIVE, ROOT / ARCHIVE]
+
+    def workers(self) -> int:
+        """How many cases to run at once: as many as were asked for, or our share of the cores."""
+        from joblib import cpu_count  # slow to import
+
+        notebooks = len(os.listdir(self.running)) if self.running else 1
+        return self.jobs or math.ceil(cpu_count() / notebooks)
 
     def variables(self) -> dict[str, str]:
         return {_VARIABLE: json.dumps(asdict(self))}

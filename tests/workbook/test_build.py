@@ -19,6 +19,7 @@ from nbclient.exceptions import DeadKernelError
 
 from ipmlib.workbook import build, notebooks, records, store
 from ipmlib.workbook.cli import main
+from ipmlib.workbook.settings import Settings
 
 TESTS = Path(__file__).parents[1]
 REPORTS = ["reports", "--jobs", "1"]
@@ -164,6 +165,15 @@ def test_notebooks_run_side_by_side_and_stop_together(toy, tmp_path):
     Path("go").touch()
     assert main(arguments) == 0
     assert list(pd.read_csv("reports/summary.csv").notebook.unique()) == ["09_toy", "10_later"]
+
+
+def test_a_notebook_takes_the_cores_that_the_others_leave(tmp_path, monkeypatch):
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 8)
+    settings, shares = Settings(running=str(tmp_path)), []
+    for notebook in "abcde":
+        (tmp_path / notebook).mkdir()
+        shares.append(settings.workers())
+    assert shares == [8, 4, 3, 2, 2] and Settings().workers() == 8
 
 
 def test_paper_scale_keeps_its_cases_and_joins_the_front_page(toy):
