@@ -518,7 +518,7 @@ ACCURACY = 1e-6
 entrants = [(method, {}) for method in NEW + OLD] + [(method, WIDE) for method in NEW]
 entrants += [("gncs", {}), ("auto", {})]
 problems = book.pick(quick=[prime], standard=[prime, "sinh"])
-courses = product(problem=problems, degree=[1], p=book.pick(quick=P[::2], standard=P))
+courses = product(problem=problems, degree=[1], p=P if book.scale == "paper" else P[::2])
 grid = [
     course | {"method": method, "options": options, "accuracy": ACCURACY}
     for course in courses

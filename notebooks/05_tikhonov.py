@@ -919,7 +919,7 @@ book.table(by_problem, "The contest as we ran it, with our default", volatile=["
 # the same data to a gap of 0.01, with a far larger $\tau$ that we picked by trial.
 
 # %% tags=[]
-side, suitable = book.pick(quick=(16, 1.0), standard=(24, 1.5), paper=(256, 20.0))
+side, suitable = book.pick(quick=(16, 1.0), standard=(20, 1.0), paper=(256, 20.0))
 head = {"problem": "prtomo", "size": side, "noise_level": 1e-3}
 mpclu = head | {"method": "MPCLU", "keep": True, "fold": True}
 held = book.run(cases.recovered, [mpclu | {"maxiter": 14, "stop_on_rise": False}], **BUDGETS)
@@ -1188,7 +1188,7 @@ slower = cost["rule (4.2.7)", "cg_iterations"] / cost["η = 0", "cg_iterations"]
 # %% tags=[]
 hard = book.pick(
     quick={"shaw": 250, "phillips": 252, "blur": 16, "prtomo": 8},
-    standard={"shaw": 500, "phillips": 504, "blur": 32, "prtomo": 12},
+    standard={"shaw": 500, "phillips": 504, "blur": 32, "prtomo": 10},
 )
 hard = [{"problem": p, "size": size, "noise_level": 1e-3} for p, size in hard.items()]
 variants = book.run(cases.solve, under(["MPCFCC", "MPCLU", "weighted", "hybrid"], hard))

@@ -7,7 +7,7 @@ imitates that kind of solver, and is no copy of it. Its answers carry the noise 
 import numpy as np
 
 from ipmlib import checks
-from ipmlib.restoration.model import EPSILON, Point, clip, dense, largest
+from ipmlib.restoration.model import EPSILON, Point, all_finite, clip, dense, largest
 from ipmlib.restoration.subproblem import Subproblem
 from ipmlib.result import Array
 
@@ -24,11 +24,11 @@ def differenced_projection(y: Point, aim: Array) -> tuple[Array, Array]:
     checks.within_limit("the projection by differences", 32.0 * (y.x.size + y.c.size) ** 2)
     n, J, weights = y.problem.n, dense(y.jacobian), y.weights
     lower, upper = y.room(weights, y.slack)
-    unit_rows = J * weights[:, None]
+    unit_rows, stencil = J * weights[:, None], np.eye(n + 1, n, -1)
 
     def slopes(d: Array) -> Array:
         h = np.copysign(EPSILON**0.5 * np.maximum(1.0, np.abs(d)), d)
-        points = np.vstack([d, d + np.diag(h)])
+        points = d + stencil * h
         values = ((points - aim) ** 2).sum(axis=1)
         return (values[1:] - values[0]) / h
 
@@ -43,7 +43,9 @@ def differenced_projection(y: Point, aim: Array) -> tuple[Array, Array]:
         used = np.concatenate([d, unit_rows @ d])
         model = Subproblem(hessian, unit_rows, SLACKNESS)
         solution = model.solve(gradient, lower - used, upper - used, sides)
-        step, sides = np.nan_to_num(solution.values[:n]), solution.sides
+        step, sides = solution.values[:n], solution.sides
+        if not all_finite(step):
+            step = np.nan_to_num(step)
         on_bounds, on_rows = solution.multipliers[:n], solution.multipliers[n:] * weights
         prices = np.maximum(np.abs(on_rows), (np.abs(on_rows) + prices) / 2)
 

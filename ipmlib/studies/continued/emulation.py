@@ -1,6 +1,8 @@
 """The dissertation's experiment: PCx's presolve and rules, with or without a continued step."""
 
 import contextlib
+import copy
+import functools
 import itertools
 import time
 from typing import Any
@@ -46,6 +48,18 @@ def pcx_size(problem: str, rough_order: bool = False) -> dict[str, Any]:
     return {"rows": rows, "cols": columns, "cholesky_density": (2 * entries - rows) / rows**2}
 
 
+@functools.lru_cache(maxsize=1)
+def _prepared(problem: str) -> tuple[PCxForm, NormalEquations, float, float, float]:
+    """What precedes the first iteration, the objective's unit and constant, and the time taken."""
+    compile_kernels()
+    original = load(problem)
+    started = time.process_time()
+    model, unit = as_minimisation(original)
+    form = PCxForm(presolved(model))
+    normal = NormalEquations(form.A)
+    return form, normal, unit, original.offset, time.process_time() - started
+
+
 @case("linear.pcx_run")
 def pcx_run(
     problem: str, first: int = 0, last: int = 0, projected: bool = False, tau: float | None = None
@@ -53,22 +67,18 @@ def pcx_run(
     """One run, continued from iteration ``first`` to ``last``, by the printed closed forms.
 
     ``projected`` solves problem (2.10) as stated instead, and ``tau`` fixes the step fraction.
-    The time includes presolve, but not reading.
+    The time includes presolve and ordering, which variants share, but not reading.
     """
-    compile_kernels()
-    original, records = load(problem), []
-    window = range(first, last + 1)
+    form, analysed, unit, offset, preparing = _prepared(problem)
+    normal, window = copy.copy(analysed), range(first, last + 1)
     variant = Variant(window=window, closed_forms=not projected, tau=tau, rules=PCxRules())
-    started = time.process_time()
-    model, unit = as_minimisation(original)
-    form = PCxForm(presolved(model))
-    normal, objective = NormalEquations(form.A), None
+    started, records, objective = time.process_time() - preparing, [], None
     steps = itertools.islice(iterates(form, normal, variant, 1e-8), MOST_ITERATIONS)
     with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError, StopIteration):
         for point, record in steps:
             records.append(record)
             if record["ending"] == Status.OPTIMAL:
-                objective = unit * point.objective + original.offset
+                objective = unit * point.objective + offset
             if record["ending"] is not None:
                 break
             stop_when_spent()
