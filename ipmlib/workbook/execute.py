@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import sys
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, suppress
@@ -125,6 +126,8 @@ def in_order(
                 while not future.done():  # on Windows, an endless wait would ignore Ctrl-C
                     wait([future], timeout=0.5)
                 with tqdm.external_write_mode():  # the caller may print between the bars
+                    if sys.stderr.isatty():  # a lower bar that ends leaves the cursor at the margin
+                        print(end="\r", file=sys.stderr, flush=True)
                     yield future
         finally:
             started = [future for future in runs if not future.cancel()]
