@@ -836,10 +836,10 @@ book.table(mine[columns], "Your variant beside Table 17")
 #
 # The SVD rows are least-squares Tikhonov at the L-curve's corner. The printed sizes take hours, so
 # only the paper scale runs them; otherwise smaller problems stand in, labelled with their $n$.
-# MPCLU runs in the simple reading, except on phillips, sphericaltomo and prtomo. There it needs the
-# recovered reading's early stop, and gets over twice the usual time. That stop might help odftomo
-# too, but we have no such run at the printed size. An SVD whose arrays would pass the memory budget
-# is not started. One that is under way has no iterate to return, so it gets twice the time.
+# MPCLU runs in the simple reading, except on phillips and the three tomography problems. There it
+# gets the recovered reading's early stop, and over twice the usual time. An SVD whose arrays would
+# pass the memory budget is not started. One that is under way has no iterate to return, so it gets
+# twice the time.
 
 # %% tags=[]
 TABLE_29 = {"blur": 72, "baart": 5000, "hilbert": 10000, "foxgood": 15000, "sphericaltomo": 136}
@@ -863,8 +863,8 @@ if sizes != TABLE_29:  # tomography takes the rows of I, as it must at the print
     wide = [case | {"largest_lu": 0} if "tomo" in case["problem"] else case for case in wide]
 
 # %% tags=[]
-HARD = ["phillips", "sphericaltomo", "prtomo"]
-FOLDED = ["phillips", "prtomo"] if sizes == TABLE_29 else []  # see the departures
+HARD = ["phillips", "sphericaltomo", "prtomo", "odftomo"]
+FOLDED = ["phillips", "prtomo", "odftomo"] if sizes == TABLE_29 else []  # see the departures
 easy = under(["MPCLU"], [case for case in wide if case["problem"] not in HARD])
 hard = under(["MPCLU"], [case for case in wide if case["problem"] in HARD])
 hard = [case | {"fold": True} if case["problem"] in FOLDED else case for case in hard]
@@ -915,14 +915,15 @@ book.table(by_problem, "The contest as we ran it, with our default", volatile=["
 # %% [markdown] tags=[]
 # Figure 4 reconstructs a head phantom of 256 pixels a side. Its run took the author almost six
 # hours. Ours is in the recovered reading, but without the early stop: it runs until the printed 14
-# iterations or the end of the usual budget, whichever comes first. Beside it, our default solves
+# iterations or for six times the usual budget, which is two hours. Beside it, our default solves
 # the same data to a gap of 0.01, with a far larger $\tau$ that we picked by trial.
 
 # %% tags=[]
 side, suitable = book.pick(quick=(16, 1.0), standard=(20, 1.0), paper=(256, 20.0))
 head = {"problem": "prtomo", "size": side, "noise_level": 1e-3}
 mpclu = head | {"method": "MPCLU", "keep": True, "fold": True}
-held = book.run(cases.recovered, [mpclu | {"maxiter": 14, "stop_on_rise": False}], **BUDGETS)
+longest = BUDGETS | {"seconds": 6 * case_seconds}
+held = book.run(cases.recovered, [mpclu | {"maxiter": 14, "stop_on_rise": False}], **longest)
 ours = head | {"method": "auto", "keep": True, "tau": suitable, "tol": 1e-2}
 heads = pd.concat([held, book.run(cases.solve, [ours], **BUDGETS)])
 
@@ -1520,9 +1521,9 @@ in_millimetres = ipmlib.tikhonov_l1(A, 1000 * b, tau=5e-6).x
 #   splitting takes the rows of $I$. That changes the method only for odftomo and prtomo in Table 30
 #   and Figure 4, and for their stand-ins. When the LU is known to pick $I$, we skip it; that saves
 #   MPILU and MPCLU work.
-# - To make the longest runs affordable, Figure 4 and Table 30's MPCLU on prtomo and phillips apply
-#   $A$ through its symmetries. The products are the same up to rounding, but take less time:
-#   up to three times on tomography, and a hundred times on phillips.
+# - To make the longest runs affordable, Figure 4 and Table 30's MPCLU on prtomo, odftomo and
+#   phillips apply $A$ through its symmetries. The products are the same up to rounding, but take
+#   less time: up to three times on tomography, and a hundred times on phillips.
 # - The thesis ran in MATLAB, and lists sparse storage for controlled Cholesky as future work. Ours
 #   is compiled, is sparse on blur, and calls LAPACK when no entry is dropped. Our LU is dense. So
 #   the order of the four methods' times need not be the thesis's.
