@@ -977,6 +977,9 @@ best_start, last = starts.loc[starts.error_x.idxmin()], heads.iloc[0]
 # {% if side == 256 and last.error_x > 1.2 * best_start.error_x %}The printed error of 0.1165 is
 # close to that of an early point of the start, and our later steps make the picture worse. We
 # cannot tell whether the author's run stayed near that point.{% endif %}
+# {% if side == 256 and last.cg_iterations > 1.9 * last.n * last.iterations > 0 %}Our linear solves
+# run to their limit of $n$ steps, while the printed ones average about 10,400. So the author's CG
+# stopped far sooner, and our reading does not describe this run.{% endif %}
 # At $\tau$ = {{ suitable | fmt("g") }}, our default has an error of
 # {{ heads.error_x[1] | varies(".3g") }} after {{ heads.time_s[1] | varies(".2g") }} s.
 
