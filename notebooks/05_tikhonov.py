@@ -1193,6 +1193,7 @@ slower = cost["rule (4.2.7)", "cg_iterations"] / cost["η = 0", "cg_iterations"]
 hard = book.pick(
     quick={"shaw": 250, "phillips": 252, "blur": 16, "prtomo": 8},
     standard={"shaw": 500, "phillips": 504, "blur": 32, "prtomo": 10},
+    paper={"shaw": 500, "phillips": 504, "blur": 32, "prtomo": 16},
 )
 hard = [{"problem": p, "size": size, "noise_level": 1e-3} for p, size in hard.items()]
 variants = book.run(cases.solve, under(["MPCFCC", "MPCLU", "weighted", "hybrid"], hard))
