@@ -984,7 +984,7 @@ kinds = {kind: tables.costs(some, "gradients") for kind, some in cutest.groupby(
 
 # %% tags=[]
 size = book.pick(quick=100, standard=1000)
-budget = book.pick(quick=60, standard=3, paper=case_seconds)
+budget = book.pick(quick=60, standard=6, paper=case_seconds)
 grid = product(problem=[f"rod {size}"], solver=["default", "SLSQP", "trust-constr"])
 rod = book.run(cases.minimiser_case, grid, seconds=budget)
 shown = ["solved", "f", "violation", "iterations", "gradients", "seconds", "outcome"]
