@@ -5,7 +5,7 @@ import time
 import tracemalloc
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 OURS = "ipmlib"
 
@@ -28,6 +28,13 @@ class Job:
     size: int | None = None
 
 
+class Timed(NamedTuple):
+    """What a peer in another process returns: its own best time, and its answer."""
+
+    seconds: float
+    answer: Any
+
+
 def table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in [head, ["---"] * len(head), *rows])
 
@@ -40,6 +47,8 @@ def best_time(call: Callable[[], Any], patience: float = 2.0) -> tuple[float, An
     ):
         started = time.perf_counter()
         answer = call()
+        if isinstance(answer, Timed):
+            return answer
         times.append(time.perf_counter() - started)
     return min(times), answer
 
