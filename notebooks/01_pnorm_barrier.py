@@ -47,7 +47,7 @@ import numpy as np
 import pandas as pd
 
 from ipmlib import pnorm_polyfit
-from ipmlib.studies.pnorm import cases, directions, figures, own, tables
+from ipmlib.studies.pnorm import cases, figures, own, tables
 from ipmlib.workbook import (
     Cause,
     Claim,
@@ -658,7 +658,7 @@ for quantile in (0.1, 0.5, 0.9):
 # $du\,(dg+dy)$ and $dv\,(dg-dy)$, with $dg = G\,(du+dv)$. Does subtracting those end lower in Table 2?
 
 # %% tags=["play"]
-def second_order(system: directions.BarrierSystem) -> tuple:
+def second_order(system: cases.BarrierSystem) -> tuple:
     r1, r2, r3, r4 = system.right
     _, dy, du, dv = system.solve(r1, r2, r3, r4)  # the predictor
     dg = system.G * (du + dv)
@@ -680,7 +680,7 @@ experiment = Experiment(
 mine = book.variant("Second-order corrector", second_order, experiment)
 
 # %% [markdown] tags=[]
-# For a longer idea, move the function and the import of `directions` to `my_step.py`, beside this
+# For a longer idea, move the function and the import of `cases` to `my_step.py`, beside this
 # notebook. Then `from my_step import second_order` takes its place, and the rest is the same. On your
 # own data, call `pnorm_polyfit(t, b, degree, p, method="barrier", direction=second_order)`.
 #

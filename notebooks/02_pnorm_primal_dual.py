@@ -44,7 +44,7 @@ import numpy as np
 import pandas as pd
 
 from ipmlib import pnorm_polyfit
-from ipmlib.studies.pnorm import cases, directions, figures, own, tables
+from ipmlib.studies.pnorm import cases, figures, own, tables
 from ipmlib.workbook import Cause, Claim, Column, Experiment, Workbook, digits, exact, product
 
 # %% tags=["parameters"]
@@ -694,7 +694,7 @@ for kind, weights in {"unweighted": None, "weighted": error**-1.5}.items():
 # over 0.01% above the optimum counts as a failure, so a false stop wins nothing.
 
 # %% tags=["play"]
-def mehrotra(system: directions.PrimalDualSystem) -> tuple:
+def mehrotra(system: cases.PrimalDualSystem) -> tuple:
     r1, r2, r3, r4, r5, r6 = system.right
     _, _, du, dv, dzu, dzv = predictor = system.solve(r1, r2, r3, r4, r5, r6)
     u, v, zu, zv, a = system.u, system.v, system.zu, system.zv, system.step(predictor)
@@ -711,7 +711,7 @@ experiment = Experiment(cases.as_published, on_sinh, argument="direction", **jud
 mine = book.variant("Mehrotra's step", mehrotra, experiment)
 
 # %% [markdown] tags=[]
-# For a longer idea, move the function and the import of `directions` to `my_step.py`, beside this
+# For a longer idea, move the function and the import of `cases` to `my_step.py`, beside this
 # notebook. Then `from my_step import mehrotra` takes its place, and the rest is the same. On your own
 # data, call `pnorm_polyfit(t, b, degree, p, method="primal_dual_old", direction=mehrotra)`.
 #

@@ -38,7 +38,7 @@ import numpy as np
 import pandas as pd
 
 import ipmlib
-from ipmlib.studies.continued import cases, emulation, figures, iterative, own, selection, tables
+from ipmlib.studies.continued import cases, emulation, figures, iterative, own, tables
 from ipmlib.workbook import Cause, Claim, Column, Experiment, Workbook, exact, product, within
 
 # %% tags=["parameters"]
@@ -57,7 +57,7 @@ budgets = {"seconds": case_seconds, "memory_gb": case_memory_gb}
 real = book.pick(quick=False, standard=True)  # the published problems, or small generated ones
 QUICKEST = ["80bau3b", "fit2d", "fit2p", "maros-r7", "stocfor3", "woodw"]
 QUICKEST += ["cre-a", "cre-c", "ken-11", "osa-07", "osa-14", "nl"]
-light = QUICKEST if real else selection.generated(6, 8, 10)
+light = QUICKEST if real else cases.generated(6, 8, 10)
 
 
 def unsteady(run: dict) -> list[str]:
@@ -70,7 +70,7 @@ def unsteady(run: dict) -> list[str]:
 def window_iv() -> Experiment:
     """For a variant of your own: the quick problems, or generated ones without their files."""
     at_hand = real and all(map(cases.available, light))
-    grid = product(problem=light if at_hand else selection.generated(6, 8, 10), first=[6], last=[8])
+    grid = product(problem=light if at_hand else cases.generated(6, 8, 10), first=[6], last=[8])
     printed = book.published("table_3_2").query("variant == 'IC-IV'") if at_hand else None
     measured = {"keys": ["problem"], "measure": "iterations", "solved": "solved"}
     return Experiment(emulation.pcx_run, grid, "direction", printed=printed, **measured)
@@ -266,7 +266,7 @@ book.table(tables.trace(small), "Each iteration of the three runs.")
 # `assignment`, and the number is a size.
 
 # %% tags=["play"]
-model = selection.load("staircase 20")
+model = cases.load("staircase 20")
 played = {
     "affine scaling": ipmlib.solve_lp(model, method="affine"),
     "plain": ipmlib.solve_lp(model, method="pcx"),
@@ -291,8 +291,8 @@ book.show(figures.progress(played), "Your runs.", alt="The gap and dual residual
 
 # %% tags=[]
 listed = book.published("table_3_1").set_index("problem").collection
-found = [name for name in listed.index if selection.collection(name)] if real else light
-rough = {name: {"rough_order": True} for name in selection.GIANTS}
+found = [name for name in listed.index if cases.collection(name)] if real else light
+rough = {name: {"rough_order": True} for name in cases.GIANTS}
 grid = [{"problem": name} | rough.get(name, {}) for name in found]
 sized = book.run(emulation.pcx_size, grid, **budgets, long=lambda case: case["problem"] == "pds-20")
 
@@ -342,7 +342,7 @@ def experiment(problems: list[str], variants: dict[str, dict]) -> pd.DataFrame:
     return runs.assign(variant=list(variants) * len(problems))
 
 
-runs = experiment([name for name in found if name not in selection.GIANTS], {"PCx": {}} | WINDOWS)
+runs = experiment([name for name in found if name not in cases.GIANTS], {"PCx": {}} | WINDOWS)
 counts = tables.wide(runs)  # a row for each problem, and NaN for a failure
 
 # %% [markdown] tags=[]
@@ -352,7 +352,7 @@ counts = tables.wide(runs)  # a row for each problem, and NaN for a failure
 # are printed with a fixed fraction of no stated value, and we chose 0.9995.
 
 # %% tags=[]
-held_out = selection.netlib(but=found) if real else selection.generated(4, 5, 7, 9, 11)
+held_out = cases.netlib(but=found) if real else cases.generated(4, 5, 7, 9, 11)
 IV, PROJECTED, FIXED = WINDOWS["IC-IV"], {"projected": True}, {"tau": 0.9995}
 fresh = experiment(held_out, {"PCx": {}, "IC-IV": IV, "IC-IV, projection": IV | PROJECTED})
 fixed = experiment(held_out, {"PCx": FIXED, "IC-IV, fixed τ": IV | FIXED})
@@ -657,7 +657,7 @@ failed = always.solved.eq(False)
 # dual residual, as in the small case.
 
 # %% tags=[]
-example = selection.load("flow 40")
+example = cases.load("flow 40")
 histories = {
     "baseline": ipmlib.solve_lp(example, method="pcx"),
     "window IV": ipmlib.solve_lp(example, method="pcx-continued"),
@@ -737,7 +737,7 @@ kept = len(tables.steps(tested, "continued_steps")) / tested.iterations.sum()
 # %% tags=[]
 sets = {"published": runs, "new": fresh, "fixed": fixed, "projection": projected, "always": always}
 sets |= {"osa and co9": pd.concat([regularised, other], ignore_index=True)} if real else {}
-named = selection.giants(giants)
+named = cases.giants(giants)
 if real and named and (solve_giants or (scale == "paper" and named != ["kra30a", "ste36a"])):
     grid = product(problem=named, variant=["PCx", "IC-IV"])
     sets["largest"] = book.run(cases.run, grid, **budgets, varies=unsteady)
@@ -861,7 +861,7 @@ book.save("solution", solution)
 # Solution
 # Both steps have A·dx equal to the old residual, so the factor is 1 − α_p − α: after a full step
 # the closed forms overshoot, and lose feasibility again. The projection gives (1 − α_p)(1 − α).
-checked = ipmlib.solve_lp(selection.load("assignment 6"), method="pcx-continued", window=(2, 2))
+checked = ipmlib.solve_lp(cases.load("assignment 6"), method="pcx-continued", window=(2, 2))
 before, after = checked.history[:2]
 predicted = abs(1 - after["primal_step"] - after["continued_step"])
 measured = after["primal_residual"] / before["primal_residual"]

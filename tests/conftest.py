@@ -49,7 +49,7 @@ def case_functions():
 @pytest.fixture(scope="session")
 def stationarity():
     """What is left of ∇f, relative to its size, after the best multipliers of the right signs."""
-    from ipmlib.problems.nonlinear_check import rooms
+    from ipmlib.problems.nonlinear import rooms
 
     def measure(program, x):
         jacobians = [c["jac"](x) if isinstance(c, dict) else c.A for c in program.constraints]

@@ -43,6 +43,7 @@ _MOVED = {
     "linear.mps_draft": ["readers.mps_draft"],
     "problems.arrays": ["readers.arrays"],
     "problems.cells": ["readers.cells"],
+    "problems.hock_schittkowski_added": ["problems.hock_schittkowski"],
     "problems.nonlinear_file": ["readers.program"],
     "problems.rows": ["readers.rows"],
     "problems.series": ["readers.series"],
@@ -51,6 +52,7 @@ _MOVED = {
     "regression.fit": ["regression.solve"],
     "restoration.quasi_newton": ["restoration.default"],
     "restoration.solvers": ["restoration.solve"],
+    "studies.continued.selection": ["compat.continued"],
     "textfile": ["readers.textfile"],
 }
 

@@ -10,9 +10,8 @@ from ipmlib.linear.normal import NormalEquations
 from ipmlib.linear.presolve import Presolved
 from ipmlib.linear.standard import StandardForm
 from ipmlib.problems.downloads import why_unavailable
-from ipmlib.studies.continued import selection, tables
-from ipmlib.studies.continued.cases import available
-from ipmlib.studies.continued.selection import GIANTS, collection, generated, load
+from ipmlib.studies.continued import cases, tables
+from ipmlib.studies.continued.cases import GIANTS, available, collection, generated, load
 from ipmlib.workbook.compare import Rule
 from ipmlib.workbook.worker import case
 
@@ -49,7 +48,7 @@ class Selection:
     """Each scale's problems. Unless ``real``, generated programs replace those of Table 3.1."""
 
     def __init__(self, listed: list[str], scale: str, giants: list[str]) -> None:
-        self._scale, paper, others = scale, scale == "paper", selection.netlib(but=listed)
+        self._scale, paper, others = scale, scale == "paper", cases.netlib(but=listed)
         found, held_out = self.at_hand(listed), self.at_hand(others)
         usual = [name for name in found if name not in _DEAR + GIANTS]
         self.real, self.real_held_out = bool(usual), bool(held_out)
@@ -58,7 +57,7 @@ class Selection:
         self.roughly_ordered = [name for name in ["pds-20", *GIANTS] if name in found and not paper]
         self.problems = usual + [name for name in _DEAR if paper and name in found]
         self.light = [name for name in usual if name not in _SLOW + ([] if paper else _MIDDLING)]
-        self.giants = [name for name in selection.giants(giants) if paper and name in found]
+        self.giants = [name for name in cases.giants(giants) if paper and name in found]
         self.absent, self.shortage = "Generated programs stand in for the published ones", ""
         if self.real:
             self.absent = f"We have no file for {len(listed) - len(found)} problems"

@@ -21,7 +21,6 @@ _UNREACHABLE = (
     "the download server could not be reached; `ipmlib reports` tries again each time it starts, "
     f"and a notebook after {OUTAGE_SECONDS / 60:.0f} minutes"
 )
-_reasons: dict[tuple[str, str], str] = {}
 
 
 class Unavailable(Exception):
@@ -50,33 +49,55 @@ def data_folder() -> Path | None:
     return folder
 
 
-def fetch(collection: str, name: str) -> Path | None:
-    """The checked file, or None when it cannot be had; ``why_unavailable`` then says why."""
-    entries = manifest(collection)
-    if name not in entries:
+def require(collection: str, name: str) -> Path:
+    """The checked file. ``Unavailable`` says why there is none, without naming the file."""
+    if (entry := manifest(collection).get(name)) is None:
         raise ValueError(f"name must be listed in the {collection} manifest, and {name!r} is not")
     folder = data_folder()
-    _reasons.pop((collection, name), None)
+    path = (folder or _home()) / collection / entry["file"]
+    if _intact(path, entry):
+        return path
+    if folder and path.exists():
+        raise Unavailable("the copy in IPMLIB_DATA is unreadable or has the wrong checksum")
+    if folder:
+        raise Unavailable("IPMLIB_DATA is set and has no copy; add one, or unset it to download")
     try:
-        if folder is None:
-            return _from_cache(collection, entries[name])
-        return _from_folder(folder, collection, entries[name])
-    except Unavailable as error:
-        _reasons[collection, name] = str(error)
-        return None
+        path.parent.mkdir(parents=True, exist_ok=True)
+        # One lock for all files, so that only the first process waits for a dead network.
+        with FileLock(_home() / "lock"):
+            if not _intact(path, entry):
+                draft = _home() / "unfinished"  # one name, so that a killed download's is reused
+                try:
+                    _download(entry, draft)
+                    draft.replace(path)
+                finally:
+                    draft.unlink(missing_ok=True)
+    except OSError as error:
+        why = f"the cache folder cannot be written ({error.strerror}); set IPMLIB_CACHE to another"
+        raise Unavailable(why) from None
+    return path
+
+
+def fetch(collection: str, name: str) -> Path | None:
+    """The checked file, or None when it cannot be had."""
+    with contextlib.suppress(Unavailable):
+        return require(collection, name)
+    return None
 
 
 def why_unavailable(collection: str, name: str) -> str:
-    """Why ``fetch`` gave None, as a clause that does not name the file; "" if it is available."""
-    if (collection, name) not in _reasons:
-        fetch(collection, name)
-    return _reasons.get((collection, name), "")
+    """Why the file cannot be had, or "" if it can."""
+    try:
+        require(collection, name)
+    except Unavailable as error:
+        return str(error)
+    return ""
 
 
 def forget_outage() -> None:
     """Let the next download try the network again. A build calls this once, as it starts."""
     with contextlib.suppress(OSError):
-        _outage_marker().unlink()
+        (_home() / "unreachable").unlink()
 
 
 def _intact(path: Path, entry: dict[str, str]) -> bool:
@@ -87,44 +108,12 @@ def _intact(path: Path, entry: dict[str, str]) -> bool:
         return False
 
 
-def _from_folder(folder: Path, collection: str, entry: dict[str, str]) -> Path:
-    path = folder / collection / entry["file"]
-    if _intact(path, entry):
-        return path
-    if path.exists():
-        raise Unavailable("the copy in IPMLIB_DATA is unreadable or has the wrong checksum")
-    raise Unavailable("IPMLIB_DATA is set and has no copy; add one, or unset it to download")
-
-
-def _from_cache(collection: str, entry: dict[str, str]) -> Path:
-    home = locations.cache_folder() / "downloads"
-    path = home / collection / entry["file"]
-    if _intact(path, entry):
-        return path
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        # One lock for all files, so that only the first process waits for a dead network.
-        with FileLock(home / "lock"):
-            if not _intact(path, entry):
-                draft = home / "unfinished"  # one name, so that a killed download's is reused
-                try:
-                    _download(entry, draft)
-                    draft.replace(path)
-                finally:
-                    draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise Unavailable(
-            f"the cache folder cannot be written ({error.strerror}); set IPMLIB_CACHE to another"
-        ) from None
-    return path
-
-
-def _outage_marker() -> Path:
-    return locations.cache_folder() / "downloads" / "unreachable"
+def _home() -> Path:
+    return locations.cache_folder() / "downloads"
 
 
 def _download(entry: dict[str, str], path: Path) -> None:
-    marker = _outage_marker()
+    marker = _home() / "unreachable"
     with contextlib.suppress(FileNotFoundError):
         if abs(time.time() - marker.stat().st_mtime) < OUTAGE_SECONDS:
             raise Unavailable(_UNREACHABLE)

@@ -1,15 +1,37 @@
-"""Seeded linear programs shaped like those of the public collections. All have an optimum."""
+"""Linear programs by name: those of the manifests, and seeded ones of the same shapes."""
+
+from functools import lru_cache
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 
 from ipmlib import checks
 from ipmlib.linear.model import LinearProgram
-from ipmlib.problems.qap import relaxation
+from ipmlib.problems.downloads import manifest, require
+from ipmlib.readers.mps import read_mps
+from ipmlib.result import Array
+
+
+def collection(problem: str) -> str | None:
+    """The manifest that lists a problem, if any does."""
+    return next((name for name in ("lp", "qaplib") if problem in manifest(name)), None)
+
+
+@lru_cache(maxsize=128)  # reading a file can take longer than solving it
+def load(problem: str) -> LinearProgram:
+    """A problem named as in a manifest, or as "family size" if it is generated."""
+    if source := collection(problem):
+        path = require(source, problem)
+        return read_mps(path) if source == "lp" else relaxation(*read_qaplib(path))
+    family, _, size = problem.partition(" ")
+    if not size.isdigit():
+        raise ValueError(f'{problem!r} is in no manifest, nor a family and a size like "flow 20"')
+    return generated(family, int(size))
 
 
 def generated(family: str, size: int) -> LinearProgram:
-    """The member of a family with this size, which is also its seed."""
+    """The member of a family with this size, which is also its seed. All have an optimum."""
     make = FAMILIES[checks.choice("family", family, FAMILIES)]
     return make(checks.integer("size", size, 3), np.random.default_rng(size))
 
@@ -40,9 +62,8 @@ def _flow(nodes: int, rng: np.random.Generator) -> LinearProgram:
     heads = (tails + np.r_[np.ones(nodes, int), rng.integers(1, nodes, 3 * nodes)]) % nodes
     identity = sparse.eye_array(nodes, format="csc")
     balance = sparse.kron(sparse.eye_array(commodities), identity[:, tails] - identity[:, heads])
-    shared = sparse.kron(
-        np.ones((1, commodities)), sparse.eye_array(4 * nodes, format="csr")[nodes:]
-    )
+    limited = sparse.eye_array(4 * nodes, format="csr")[nodes:]
+    shared = sparse.kron(np.ones((1, commodities)), limited)
     supply = rng.integers(0, 9, (commodities, nodes)).astype(float)
     supply = (supply - rng.permuted(supply, axis=1)).ravel()
     # The first arcs form a dear ring without capacities, so every supply can be routed.
@@ -70,6 +91,45 @@ def _assignment(n: int, rng: np.random.Generator) -> LinearProgram:
     flows = np.triu(rng.integers(1, 50, (n, n)) * (rng.random((n, n)) < 3 / n), 2) + np.eye(n, k=1)
     grid = np.column_stack(np.divmod(np.arange(n), 3))
     return relaxation(flows + flows.T, np.abs(grid[:, None] - grid).sum(axis=2).astype(float))
+
+
+def read_qaplib(path: str | Path) -> tuple[Array, Array]:
+    """The flows and distances in a QAPLIB file. The sparser matrix is taken for the flows."""
+    numbers = np.array(Path(path).read_text(encoding="ascii").split(), dtype=float)
+    n = int(numbers[0]) if len(numbers) else 0
+    if n < 1 or len(numbers) - 2 * n * n not in (1, 2):  # n, and sometimes the best value
+        raise ValueError(f"{path} must hold n and then two n×n matrices")
+    flows, distances = sorted(numbers[-2 * n * n :].reshape(2, n, n), key=np.count_nonzero)
+    return flows, distances
+
+
+def relaxation(flows: Array, distances: Array) -> LinearProgram:
+    """Padberg and Rijal's linear lower bound on Σ flows[i,k]·distances[place(i), place(k)].
+
+    x(i,j) puts item i in place j. y(e,p) puts the two ends of a flow edge e on a pair p of places.
+    """
+    if not (np.array_equal(flows, flows.T) and np.array_equal(distances, distances.T)):
+        raise ValueError("flows and distances must be symmetric")
+    n = len(flows)
+    edges, pairs = np.nonzero(np.triu(flows, 1)), np.triu_indices(n, 1)
+    identity, ones, busy = sparse.eye_array(n, format="csr"), np.ones((1, n)), np.unique(edges)
+    # One column for each edge or pair, with ones at its two members.
+    ends, places = (sparse.csr_array((identity[i] + identity[k]).T) for i, k in (edges, pairs))
+    assignment = sparse.vstack([sparse.kron(identity, ones), sparse.kron(ones, identity[:-1])])
+    # Σ_l y(e,{j,l}) = x(i,j) + x(k,j), for each edge e = {i,k} and place j
+    by_edge = [-sparse.kron(ends.T, identity), sparse.kron(sparse.eye_array(len(edges[0])), places)]
+    # Σ_{e∋i} y(e,{j,l}) ≤ x(i,j) + x(i,l), for each item i with an edge and each pair {j,l}
+    by_item = [
+        -sparse.kron(identity[busy], places.T),
+        sparse.kron(ends[busy], sparse.eye_array(len(pairs[0]))),
+    ]
+    A = sparse.block_array([[assignment, None], by_edge, by_item], format="csc")
+    A.eliminate_zeros()
+    counts = [2 * n - 1, by_edge[0].shape[0], by_item[0].shape[0]]
+    alone = np.kron(flows.diagonal(), distances.diagonal())
+    c = np.concatenate([alone, 2 * np.kron(flows[edges], distances[pairs])])
+    rows = np.repeat([1, 0, -np.inf], counts), np.repeat([1.0, 0, 0], counts)
+    return LinearProgram(c, A, *rows, np.zeros(len(c)), np.full(len(c), np.inf))
 
 
 FAMILIES = {"staircase": _staircase, "flow": _flow, "mixed": _mixed, "assignment": _assignment}

@@ -1,12 +1,19 @@
-"""Constraints in scipy's terms, and the nonlinear test problems that have a size."""
+"""Constraints in scipy's terms, a large test problem, and a judge of any solver's answer.
 
+The judge sees the point alone, and shares no code with the solvers.
+"""
+
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from ipmlib.restoration.program import Formula, Program
+from ipmlib.result import Array
 
+ACCURACY = 1e-6
 # By number of variables. The tests find them again, with the temperatures eliminated.
 ROD_OPTIMA = {100: 1.72117728, 1000: 1.74097685, 10_000: 1.74279394}
 
@@ -25,31 +32,6 @@ def _array(formula: Formula) -> Formula:
     return lambda x: np.array(v, dtype=float) if isinstance(v := formula(x), list) else v
 
 
-def paired_sums(power: int, n: int = 300) -> Program:
-    """Systems 12 (``power`` 1) and 13 (``power`` 2), in the sums x_i + x_{n/2+i}."""
-    i, pairs = np.arange(1.0, n // 2 + 1), np.tile(np.eye(n // 2), 2)
-    weight = np.sqrt(i) if power == 1 else np.ones(n // 2)
-    F = zero(
-        lambda x: weight * ((x[: n // 2] + x[n // 2 :]) ** power - i),
-        lambda x: (weight * power * (x[: n // 2] + x[n // 2 :]) ** (power - 1))[:, None] * pairs,
-    )
-    return Program(f"paired sums, power {power}", None, None, np.full(n, 150.0), [F], lower=0)
-
-
-def product_on_sphere(n: int = 20) -> Program:
-    """Problem 15: maximise the product of the coordinates on the unit sphere, in logarithms."""
-    return Program(
-        "G3",
-        lambda x: -n / 2 * np.log(n) - np.log(x).sum(),
-        lambda x: -1 / x,
-        np.random.default_rng(0).uniform(size=n),
-        [zero(lambda x: [x @ x - 1], lambda x: [2 * x])],
-        lower=0,
-        upper=1,
-        best=0.0,
-    )
-
-
 def heated_rod(variables: int = 1000) -> Program:
     """Steer the temperature y of a radiating rod to a target with a bounded source u.
 
@@ -66,14 +48,33 @@ def heated_rod(variables: int = 1000) -> Program:
         lambda x: linear @ x + h * x[:k] ** 3,
         lambda x: linear + sparse.diags_array(3 * h * x[:k] ** 2, shape=(k, 2 * k)),
     )
-    limit = np.repeat([np.inf, 1.0], k)
-    return Program(
-        f"heated rod, n = {2 * k}",
-        lambda x: weight @ (x - centre) ** 2,
-        lambda x: 2 * weight * (x - centre),
-        np.zeros(2 * k),
-        [heat],
-        -limit,
-        limit,
-        ROD_OPTIMA.get(variables, np.nan),
-    )
+    f = lambda x: weight @ (x - centre) ** 2, lambda x: 2 * weight * (x - centre)
+    limit, best = np.repeat([np.inf, 1.0], k), ROD_OPTIMA.get(variables, np.nan)
+    return Program(f"heated rod, n = {2 * k}", *f, np.zeros(2 * k), [heat], -limit, limit, best)
+
+
+def rooms(program: Program, x: Array) -> Iterator[tuple[Array, Array]]:
+    """For the bounds and each constraint: the room below, and the room above."""
+    yield x - program.lower, program.upper - x
+    for c in program.constraints:
+        if isinstance(c, LinearConstraint):
+            value, low, high = c.A @ x, c.lb, c.ub
+        elif isinstance(c, NonlinearConstraint):
+            value, low, high = c.fun(x), c.lb, c.ub
+        else:
+            value = c["fun"](x, *c.get("args", ()))
+            low, high = 0.0, 0.0 if c["type"].lower() == "eq" else np.inf
+        yield np.ravel(value) - low, high - np.ravel(value)
+
+
+def violation(program: Program, x: Array) -> float:
+    """The most by which a bound or a constraint fails."""
+    room = [side for sides in rooms(program, x) for side in sides]
+    return abs(float(np.concatenate(room).min(initial=0.0)))
+
+
+def solves(program: Program, x: Array) -> bool:
+    """Whether x is feasible, and as good as the best known value, to ``ACCURACY``."""
+    good_enough = program.best + ACCURACY * max(1.0, abs(program.best))
+    feasible = violation(program, x) <= ACCURACY
+    return feasible and (program.fun is None or bool(program.fun(x) <= good_enough))

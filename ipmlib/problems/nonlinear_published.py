@@ -4,16 +4,33 @@ from dataclasses import replace
 
 import numpy as np
 
-from ipmlib.problems import hock_schittkowski as hs
-from ipmlib.problems.nonlinear import nonnegative, paired_sums, product_on_sphere, zero
+from ipmlib.problems.hock_schittkowski import USED
+from ipmlib.problems.nonlinear import nonnegative, zero
 from ipmlib.restoration.program import Formula, Program
 from ipmlib.result import Array
 
-_LINE = zero(lambda x: [x[1] - x[0] / 100], lambda x: [[-0.01, 1]])
-_COLLECTION = (hs.HS46, hs.HS53, hs.HS56, hs.HS63, hs.HS75, hs.HS77, hs.HS79, hs.HS81, hs.HS87)
 
+def paired_sums(power: int, n: int = 300) -> Program:
+    """Systems 12 (``power`` 1) and 13 (``power`` 2), in the sums x_i + x_{n/2+i}."""
+    i, pairs = np.arange(1.0, n // 2 + 1), np.tile(np.eye(n // 2), 2)
+    weight = np.sqrt(i) if power == 1 else np.ones(n // 2)
+    F = zero(
+        lambda x: weight * ((x[: n // 2] + x[n // 2 :]) ** power - i),
+        lambda x: (weight * power * (x[: n // 2] + x[n // 2 :]) ** (power - 1))[:, None] * pairs,
+    )
+    return Program(f"paired sums, power {power}", None, None, np.full(n, 150.0), [F], lower=0)
+
+
+def product_on_sphere(n: int = 20) -> Program:
+    """Problem 15: maximise the product of the coordinates on the unit sphere, in logarithms."""
+    f = lambda x: -n / 2 * np.log(n) - np.log(x).sum(), lambda x: -1 / x
+    sphere = zero(lambda x: [x @ x - 1], lambda x: [2 * x])
+    return Program("G3", *f, np.random.default_rng(0).uniform(size=n), [sphere], 0, 1, best=0.0)
+
+
+_LINE = zero(lambda x: [x[1] - x[0] / 100], lambda x: [[-0.01, 1]])
 PROBLEMS = {
-    **dict(enumerate([*_COLLECTION, hs.HS107, hs.HS111], start=1)),
+    **dict(enumerate(USED, start=1)),
     12: paired_sums(1),
     13: paired_sums(2),
     14: Program("line", None, None, [-0.5, 0.5], [_LINE], lower=[-np.inf, 0]),
@@ -85,8 +102,8 @@ def with_fixed_slopes() -> Program:
 def with_inequality() -> Program:
     """Problem 5 as Hock and Schittkowski state it, with |x₃ − x₄| ≤ 0.48."""
     A = np.array([[0.0, 0, -1, 1], [0, 0, 1, -1]])
-    rows = [*hs.HS75.constraints, nonnegative(lambda x: A @ x + 0.48, lambda x: A)]
-    return replace(hs.HS75, constraints=rows, best=5174.4127)
+    rows = [*PROBLEMS[5].constraints, nonnegative(lambda x: A @ x + 0.48, lambda x: A)]
+    return replace(PROBLEMS[5], constraints=rows, best=5174.4127)
 
 
 def as_run(number: int, appendix: bool = False) -> Program:

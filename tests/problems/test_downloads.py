@@ -63,7 +63,6 @@ def server(tmp_path, monkeypatch):
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     write_manifest(tmp_path, server.server_port)
     monkeypatch.setattr(locations, "DATA", tmp_path)
-    monkeypatch.setattr(downloads, "_reasons", {})
     monkeypatch.delenv("IPMLIB_DATA", raising=False)
     monkeypatch.setenv("IPMLIB_CACHE", str(tmp_path / "cache"))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -146,7 +145,7 @@ def test_an_outage_is_forgotten_in_time(server, tmp_path):
     write_manifest(tmp_path, server.server_port)
     assert downloads.fetch("toy", "a") is None
     long_ago = time.time() - downloads.OUTAGE_SECONDS - 1
-    os.utime(downloads._outage_marker(), (long_ago, long_ago))
+    os.utime(downloads._home() / "unreachable", (long_ago, long_ago))
     assert downloads.fetch("toy", "a") is not None
 
 

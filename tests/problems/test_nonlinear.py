@@ -7,9 +7,8 @@ from scipy.linalg import solve_banded
 from scipy.optimize import minimize
 
 from ipmlib.problems import nonlinear_published as published
-from ipmlib.problems.hock_schittkowski_added import ADDED
-from ipmlib.problems.nonlinear import ROD_OPTIMA, heated_rod
-from ipmlib.problems.nonlinear_check import solves, violation
+from ipmlib.problems.hock_schittkowski import ADDED
+from ipmlib.problems.nonlinear import ROD_OPTIMA, heated_rod, solves, violation
 
 EVERY = [*published.PROBLEMS.values(), *ADDED.values(), heated_rod(20)]
 EVERY += [published.with_inequality(), published.with_fixed_slopes()]

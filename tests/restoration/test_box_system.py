@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.optimize import lsq_linear
 
 from ipmlib import solve_box_system
-from ipmlib.problems.nonlinear_check import solves
+from ipmlib.problems.nonlinear import solves
 from ipmlib.problems.nonlinear_published import SYSTEMS, system
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -10,10 +10,9 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint, isotonic_regression, linprog, minimize
 
 from ipmlib import inexact_restoration
-from ipmlib.problems.hock_schittkowski_added import ADDED
-from ipmlib.problems.nonlinear import heated_rod, product_on_sphere
-from ipmlib.problems.nonlinear_check import solves, violation
-from ipmlib.problems.nonlinear_published import PROBLEMS, PROGRAMS
+from ipmlib.problems.hock_schittkowski import ADDED
+from ipmlib.problems.nonlinear import heated_rod, solves, violation
+from ipmlib.problems.nonlinear_published import PROBLEMS, PROGRAMS, product_on_sphere
 from ipmlib.restoration import model
 
 pytestmark = pytest.mark.filterwarnings("error")

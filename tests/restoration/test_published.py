@@ -6,9 +6,9 @@ import pytest
 
 from ipmlib import inexact_restoration, solve_box_system
 from ipmlib.problems import nonlinear_published as published
-from ipmlib.problems.hock_schittkowski_added import ADDED
+from ipmlib.problems.hock_schittkowski import ADDED
 from ipmlib.problems.locations import DATA
-from ipmlib.problems.nonlinear_check import solves
+from ipmlib.problems.nonlinear import solves
 from ipmlib.restoration.differenced import differenced_projection
 from ipmlib.restoration.model import Function, Point, Problem
 from ipmlib.restoration.solve import minimise

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from ipmlib import inexact_restoration, solve_box_system
-from ipmlib.problems.hock_schittkowski_added import ADDED
-from ipmlib.problems.nonlinear_check import violation
+from ipmlib.problems.hock_schittkowski import ADDED
+from ipmlib.problems.nonlinear import violation
 from ipmlib.problems.nonlinear_published import PROBLEMS, PROGRAMS, SYSTEMS, system
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -7,8 +7,8 @@ import pytest
 from scipy.optimize import rosen, rosen_der
 
 from ipmlib import inexact_restoration, solve_box_system
-from ipmlib.problems.hock_schittkowski_added import ADDED
-from ipmlib.problems.nonlinear_check import solves, violation
+from ipmlib.problems.hock_schittkowski import ADDED
+from ipmlib.problems.nonlinear import solves, violation
 from ipmlib.problems.nonlinear_published import PROBLEMS, PROGRAMS, SYSTEMS, system
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -1,4 +1,4 @@
-"""Cases of notebook 03 under the library's own rules, and its picture's method."""
+"""Notebook 03's problems, its cases under the library's own rules, and its picture's method."""
 
 import functools
 import time
@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ipmlib import checks
 from ipmlib.linear.attempt import attempt
 from ipmlib.linear.interior import Variant
 from ipmlib.linear.model import as_minimisation
@@ -14,12 +15,13 @@ from ipmlib.linear.normal import NormalEquations
 from ipmlib.linear.presolve import to_highs
 from ipmlib.linear.solve import METHODS, solve_lp
 from ipmlib.problems import downloads
+from ipmlib.problems.lp_families import collection, load
 from ipmlib.result import Array, Callback, History, Status
 from ipmlib.studies.continued.emulation import MOST_ITERATIONS, compile_loop, step_lengths
-from ipmlib.studies.continued.selection import collection, load
 from ipmlib.workbook.budget import stop_when_spent
 from ipmlib.workbook.worker import case
 
+GIANTS = ["kra30a", "kra30b", "ste36a", "ste36b", "ste36c"]
 WINDOWS = {"IC-I": (1, 5), "IC-II": (5, 10), "IC-III": (1, 10), "IC-IV": (6, 8)}
 # Under the library's own rules, whatever their names: stored cases are found by these.
 VARIANTS = {
@@ -31,6 +33,20 @@ VARIANTS = {
     "PCx, fixed τ": Variant(tau=0.9995),
     "IC-IV, fixed τ": Variant(window=range(6, 9), tau=0.9995),
 }
+
+
+def netlib(but: list[str]) -> list[str]:
+    rows = downloads.manifest("lp").items()
+    return [name for name, row in rows if row["collection"] == "netlib" and name not in but]
+
+
+def giants(names: list[str]) -> list[str]:
+    return [checks.choice("each of giants", name, GIANTS) for name in names if name]
+
+
+def generated(*sizes: int) -> list[str]:
+    multiples = {"staircase": 3, "flow": 5, "mixed": 20, "assignment": 1}
+    return [f"{family} {k * size}" for family, k in multiples.items() for size in sizes]
 
 
 def available(problem: str) -> bool:

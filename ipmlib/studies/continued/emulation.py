@@ -18,9 +18,9 @@ from ipmlib.linear.interior import Variant, iterates
 from ipmlib.linear.model import LinearProgram, as_minimisation
 from ipmlib.linear.normal import NormalEquations
 from ipmlib.linear.pcx import PCxForm, PCxRules
+from ipmlib.problems.lp_families import load
 from ipmlib.result import Status
 from ipmlib.studies.continued.presolve import presolved
-from ipmlib.studies.continued.selection import load
 from ipmlib.workbook.budget import stop_when_spent
 from ipmlib.workbook.worker import case
 

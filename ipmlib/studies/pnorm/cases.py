@@ -1,4 +1,4 @@
-"""The cases of notebooks 01 and 02."""
+"""The cases of notebooks 01 and 02. Arithmetic is counted on arrays that keep a tally."""
 
 import tracemalloc
 from collections.abc import Callable, Iterable, Mapping
@@ -14,12 +14,13 @@ from ipmlib import checks
 from ipmlib.linalg.hankel import PolynomialMatrix
 from ipmlib.problems.regression import noisy_polynomial, regression_problem
 from ipmlib.regression import pnorm_fit, pnorm_polyfit
+from ipmlib.regression.barrier import BarrierSystem  # noqa: F401  (for a direction of one's own)
 from ipmlib.regression.designs import StoredMatrix
 from ipmlib.regression.gncs import gncs_iterates
+from ipmlib.regression.primal_dual import PrimalDualSystem  # noqa: F401
 from ipmlib.regression.published import Direction, Options, first_multipliers, measure, settled
 from ipmlib.regression.solve import PUBLISHED, published_loop
 from ipmlib.result import Array
-from ipmlib.studies.pnorm.operations import Counted, CountedMoments, counted_run
 from ipmlib.studies.stopwatch import timed
 from ipmlib.workbook.worker import case
 
@@ -144,7 +145,7 @@ def structure_counts(degree: int, stored: bool, points: int = 1000) -> Record:
     Counted.operations = 0
     A.normal_equations(t.view(Counted), b.view(Counted))
     assembly = Counted.operations
-    x, operations = counted_run(A, b, 1.5, published_loop("primal_dual_old"), Options(), 3)
+    x, operations = _counted_run(A, b, 1.5, 3, "primal_dual_old", {})
     return {
         "objective": _objective(b - polyval(t, x), 1.5),
         "assembly_flops": assembly / points,
@@ -230,12 +231,6 @@ def constants_for(method: str, options: Constants, among: Iterable[str] = PUBLIS
     return {k: v for k, v in (options or {}).items() if k in PUBLISHED[method][1]}
 
 
-def _flops(t: Array, b: Array, degree: int, p: float, iterations: int, **how: Any) -> int:
-    A = StoredMatrix(polyvander(t, degree).view(Counted))
-    loop = published_loop(how["method"], how["direction"])
-    return counted_run(A, b, p, loop, Options(**how["options"]), iterations)[1]
-
-
 @cache
 def _optimum_and_start(problem: str, degree: int, p: float) -> tuple[float, float]:
     t, b = regression_problem(problem)
@@ -243,3 +238,67 @@ def _optimum_and_start(problem: str, degree: int, p: float) -> tuple[float, floa
     if not best.gap <= 1e-9:
         raise RuntimeError(f"the optimum of {problem} is not certified")
     return best.fun, _objective(b - start.polynomial(t), p)
+
+
+class Counted(np.ndarray):
+    """An array that counts each +, −, ×, ÷ and power applied to it as one operation."""
+
+    operations = 0
+    _ARITHMETIC = (np.add, np.subtract, np.multiply, np.divide, np.power, np.square, np.sqrt)
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: Any, *inputs: Any, **keywords: Any) -> Any:
+        plain = [np.asarray(a) if isinstance(a, Counted) else a for a in inputs]
+        if "out" in keywords:  # as in r -= s
+            keywords["out"] = tuple(map(np.asarray, keywords["out"]))
+        result = getattr(ufunc, method)(*plain, **keywords)
+        if ufunc is np.matmul:
+            Counted.operations += 2 * result.size * plain[0].shape[-1]
+        elif ufunc in self._ARITHMETIC:
+            Counted.operations += max(np.size(array) for array in plain)
+        return result.view(Counted) if np.ndim(result) else result
+
+
+class CountedMoments:
+    """The 2011 paper's products without a matrix, in numpy: compiled loops cannot be counted."""
+
+    def __init__(self, t: Array, degree: int) -> None:
+        self._t, self._n = t.view(Counted), degree + 1
+
+    def times(self, x: Array) -> Array:
+        values = np.full(len(self._t), x[-1]).view(Counted)
+        for coefficient in x[-2::-1]:  # Horner's rule
+            values = values * self._t + coefficient
+        return values
+
+    def transposed_times(self, y: Array) -> Array:
+        return self._moments(y, self._n)
+
+    def normal_equations(self, d: Array, y: Array) -> tuple[Array, Array]:
+        orders = np.add.outer(range(self._n), range(self._n))
+        return self._moments(d, 2 * self._n - 1)[orders], self.transposed_times(y)
+
+    def _moments(self, terms: Array, count: int) -> Array:
+        sums = [terms.sum()]
+        while len(sums) < count:
+            terms = terms * self._t
+            sums.append(terms.sum())
+        return np.array(sums)
+
+
+def _counted_run(
+    A: Any, b: Array, p: float, iterations: int, method: str, options: Record, direction: Any = None
+) -> tuple[Array, int]:
+    """The last x, and the operations of the start and the iterations. A must count too."""
+    b, loop = b.view(Counted), published_loop(method, direction)
+    Counted.operations = 0
+    x = np.linalg.solve(*A.normal_equations(np.ones(len(b)).view(Counted), b))
+    if isinstance(A, StoredMatrix):
+        Counted.operations -= A.entries.size  # least squares need not multiply by these ones
+    with np.errstate(all="ignore"):
+        points = list(islice(loop(A, b, x, p, Options(**options)), iterations))
+    return np.asarray(points[-1].x if points else x), Counted.operations
+
+
+def _flops(t: Array, b: Array, degree: int, p: float, iterations: int, **how: Any) -> int:
+    A = StoredMatrix(polyvander(t, degree).view(Counted))
+    return _counted_run(A, b, p, iterations, **how)[1]

@@ -11,9 +11,9 @@ import numpy as np
 from scipy import optimize, sparse
 
 from ipmlib.compat import released
-from ipmlib.problems import nonlinear_check as check
+from ipmlib.problems import nonlinear as check
 from ipmlib.problems import nonlinear_published as published
-from ipmlib.problems.hock_schittkowski_added import ADDED
+from ipmlib.problems.hock_schittkowski import ADDED
 from ipmlib.problems.nonlinear import heated_rod
 from ipmlib.restoration import inexact_restoration, solve_box_system
 from ipmlib.restoration.dogleg import INFINITY, dogleg_steps

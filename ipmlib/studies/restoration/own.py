@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ipmlib.problems import nonlinear_check as check
+from ipmlib.problems import nonlinear as check
 from ipmlib.problems.locations import DATA
 from ipmlib.readers.program import read_program
 from ipmlib.restoration.program import Program

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ipmlib.problems import nonlinear_published as published
-from ipmlib.problems.hock_schittkowski_added import ADDED
+from ipmlib.problems.hock_schittkowski import ADDED
 from ipmlib.restoration import arguments
 from ipmlib.restoration.model import Point, clip  # noqa: F401  (for a step of one's own)
 from ipmlib.restoration.program import Program

@@ -18,8 +18,8 @@ from ipmlib.linear.normal import NormalEquations
 from ipmlib.linear.standard import StandardForm
 from ipmlib.problems.locations import DATA
 from ipmlib.studies.continued import emulation, tables
+from ipmlib.studies.continued.cases import load
 from ipmlib.studies.continued.emulation import pcx_run
-from ipmlib.studies.continued.selection import load
 from ipmlib.workbook import compare, verdicts
 
 NOTEBOOK = Path(__file__).parents[3] / "notebooks" / "03_continued_iteration.py"

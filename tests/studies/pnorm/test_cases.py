@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from ipmlib.regression import barrier, primal_dual
 from ipmlib.studies.pnorm import cases, figures
-from ipmlib.studies.pnorm.directions import barrier, primal_dual
-from ipmlib.studies.pnorm.operations import Counted
+from ipmlib.studies.pnorm.cases import Counted
 from ipmlib.studies.pnorm.tables import cost_ratios, written_out
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from ipmlib import solve_lp
 from ipmlib.problems.downloads import manifest
-from ipmlib.problems.qap import read_qaplib, relaxation
+from ipmlib.problems.lp_families import read_qaplib, relaxation
 
 
 @pytest.mark.parametrize("name", manifest("qaplib"))
