@@ -9,28 +9,18 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from ipmlib import compat as _compat
 
 if _TYPE_CHECKING:
-    from ipmlib.linear import linprog, solve_lp
-    from ipmlib.problems.inverse import inverse_problem
-    from ipmlib.readers.mps import read_mps
-    from ipmlib.readers.series import read_series
-    from ipmlib.regression import pnorm_fit, pnorm_polyfit
-    from ipmlib.restoration import inexact_restoration, solve_box_system
-    from ipmlib.tikhonov import tikhonov_l1
+    from ipmlib.linear import linprog as linprog
+    from ipmlib.linear import solve_lp as solve_lp
+    from ipmlib.problems.inverse import inverse_problem as inverse_problem
+    from ipmlib.readers.mps import read_mps as read_mps
+    from ipmlib.readers.series import read_series as read_series
+    from ipmlib.regression import pnorm_fit as pnorm_fit
+    from ipmlib.regression import pnorm_polyfit as pnorm_polyfit
+    from ipmlib.restoration import inexact_restoration as inexact_restoration
+    from ipmlib.restoration import solve_box_system as solve_box_system
+    from ipmlib.tikhonov import tikhonov_l1 as tikhonov_l1
 
 __version__ = "0.1.0"
-__all__ = [
-    "inexact_restoration",
-    "inverse_problem",
-    "linprog",
-    "pnorm_fit",
-    "pnorm_polyfit",
-    "read_mps",
-    "read_series",
-    "solve_box_system",
-    "solve_lp",
-    "tikhonov_l1",
-]
-
 _HOMES = {
     "inexact_restoration": "restoration",
     "inverse_problem": "problems.inverse",
@@ -43,7 +33,7 @@ _HOMES = {
     "solve_lp": "linear",
     "tikhonov_l1": "tikhonov",
 }
-
+__all__ = list(_HOMES)
 
 _compat.keep_old_paths()
 

@@ -7,7 +7,7 @@ import numbers
 import os
 import warnings
 from collections.abc import Callable, Collection
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from scipy import sparse
@@ -15,9 +15,7 @@ from scipy.optimize import OptimizeWarning
 
 from ipmlib.result import Array
 
-_Arguments = ParamSpec("_Arguments")
-_Returned = TypeVar("_Returned")
-
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 _DEFAULT_LIMITS_GB = {"IPMLIB_MAX_MEMORY_GB": 16.0, "IPMLIB_MAX_FILE_GB": 2.0}
 
 
@@ -175,19 +173,19 @@ def choice(name: str, value: Any, options: Collection[Any]) -> Any:
     return value
 
 
-def known_options(function: Callable[_Arguments, _Returned]) -> Callable[_Arguments, _Returned]:
+def known_options(function: _Function) -> _Function:
     """Make an unknown keyword a ``ValueError`` that lists the valid ones."""
     valid = list(inspect.signature(function).parameters)
 
     @functools.wraps(function)
-    def checked(*args: _Arguments.args, **options: _Arguments.kwargs) -> _Returned:
+    def checked(*args: Any, **options: Any) -> Any:
         for name in options:
             if name not in valid:
                 takes = f"{function.__name__} takes {', '.join(valid)}"
                 raise ValueError(f"unknown option {name!r}; {takes}")
         return function(*args, **options)
 
-    return checked
+    return cast(_Function, checked)
 
 
 def limit_bytes(variable: str) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ipmlib.problems.tomography import shepp_logan
+from ipmlib.problems.inverse import shepp_logan
 from ipmlib.studies.tikhonov import cases, figures, tables
 from ipmlib.studies.tikhonov.tables import ACCURACY, COLUMNS, COUNTS, PROBLEM
 from ipmlib.workbook.book import Workbook

@@ -22,7 +22,7 @@ _RUN = 4  # entries of a ray that are taken together
 def folded(A: Any) -> LinearOperator:
     """A scan's sparse matrix, or a dense one that is symmetric and Toeplitz."""
     operator = _by_mirror_images(sparse.csr_array(A)) if sparse.issparse(A) else _by_transforms(A)
-    operator.shortcut, operator.matrix = "folded", A
+    operator.matrix = A
     return operator
 
 
@@ -59,13 +59,13 @@ def _by_mirror_images(A: sparse.csr_array) -> LinearOperator:
 
     def forward(x: Array) -> Array:
         sums = _aligned(len(kept))
-        _project(*tiles, np.asarray(x, float).ravel(), _aligned(_TILE**2 + 1), sums)
+        _project(tiles, np.asarray(x, float).ravel(), _aligned(_TILE**2 + 1), sums)
         return sums[slots]
 
     def backward(y: Array) -> Array:
         sums, x = _aligned(len(kept)), np.zeros(side**2)
         np.add.at(sums, slots, y.ravel())
-        _back_project(*tiles, x, _aligned(_TILE**2 + 1), sums)
+        _back_project(tiles, x, _aligned(_TILE**2 + 1), sums)
         return x
 
     return LinearOperator(A.shape, forward, backward, dtype=float)
@@ -151,16 +151,8 @@ def _add(_: Any, total: Any, scale: Any, eight: Any) -> Any:
 
 
 @kernel
-def _project(
-    starts: Any,
-    rays: Any,
-    places: Any,
-    lengths: Array,
-    shown: Any,
-    x: Array,
-    tile: Array,
-    sums: Array,
-) -> None:
+def _project(tiles: Any, x: Array, tile: Array, sums: Array) -> None:
+    starts, rays, places, lengths, shown = tiles
     for t in range(len(shown)):
         for j, pixel in enumerate(shown[t]):
             tile[j] = x[pixel]
@@ -172,16 +164,8 @@ def _project(
 
 
 @kernel
-def _back_project(
-    starts: Any,
-    rays: Any,
-    places: Any,
-    lengths: Array,
-    shown: Any,
-    x: Array,
-    tile: Array,
-    sums: Array,
-) -> None:
+def _back_project(tiles: Any, x: Array, tile: Array, sums: Array) -> None:
+    starts, rays, places, lengths, shown = tiles
     for t in range(len(shown) - 1, -1, -1):  # the last tiles projected are still in the cache
         tile[:] = 0
         for run in range(starts[t], starts[t + 1]):

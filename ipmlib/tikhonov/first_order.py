@@ -11,9 +11,7 @@ from typing import Any
 import numpy as np
 
 from ipmlib.result import Array, Status
-from ipmlib.tikhonov.certificate import Box, Solution, assess, certify, inside, merged
-from ipmlib.tikhonov.iteration import Report
-from ipmlib.tikhonov.systems import Watch, heed
+from ipmlib.tikhonov.iteration import Outcome, Solution, Task, assess, certify, inside, merged
 
 Steps = Iterator[tuple[Array, Array, Array, Array]]  # x, y, b − Ax and Aᵀy
 
@@ -26,71 +24,55 @@ _NEARLY_SETTLED = 1e-4  # the gap at which conjugate gradients are first tried
 class FirstOrder:
     """Solves for any b and τ with one A. A step costs one product with A and one with Aᵀ."""
 
-    name = "first order"
-
-    def __init__(self, A: Any, box: Box, watch: Watch) -> None:
-        self.A, self.box, self._watch = A, box, watch
-        self._rows, self._columns = _row_sizes(A), _row_sizes(A.T)
+    def __init__(self, A: Any) -> None:
+        self.A, self._rows, self._columns = A, _row_sizes(A), _row_sizes(A.T)
         self._length = 0.99  # safe for any A ≥ 0, and cut when another A proves it too long
-        self.steps = self.cg_iterations = 0
 
-    def solve(
-        self,
-        b: Array,
-        tau: float,
-        tol: float,
-        maxiter: int,
-        report: Report,
-        start: Solution | None = None,
-        budget: float = np.inf,
-    ) -> tuple[Solution, Status]:
-        """Stalls when the gap stops falling, or cannot reach ``tol`` within ``budget`` steps.
+    def solve(self, task: Task, start: Solution | None, budget: float) -> Outcome:
+        """Stalls when the gap stops falling, or cannot reach its goal within ``budget`` steps.
 
         An iteration ends when the gap has fallen to a third, or the steps have doubled.
         """
-        x, y = (start.x, start.y) if start else (np.zeros(self.A.shape[1]), np.zeros(len(b)))
-        best = told = improved = certify(self.A, b, tau, x, y, self.box)
-        points, status = self._best_points(b, tau, best), Status.ITERATION_LIMIT
+        A, b, tau, tol, box = self.A, task.b, task.tau, task.tol, task.box
+        x, y = (start.x, start.y) if start else (np.zeros(A.shape[1]), np.zeros(len(b)))
+        best = told = improved = certify(A, b, tau, x, y, box)
+        points, due = self._best_points(task, best), 20
         self.steps = self.cg_iterations = improved_at = 0
-        due = 20
-        while maxiter > 0 and best.gap > tol:
-            try:
-                best = next(points)
-            except InterruptedError:
+        while task.maxiter > 0 and best.gap > tol:
+            if task.late():
                 return best, Status.INTERRUPTED
+            best = next(points)
             if best.gap <= tol:  # the products of a long recurrence may have drifted
-                best = certify(self.A, b, tau, best.x, best.y, self.box)
+                best = certify(A, b, tau, best.x, best.y, box)
             if best.gap < 0.9 * improved.gap:
                 improved, improved_at = best, self.steps
             hopeless = best.gap * (self.steps / budget) ** POWER > tol
             stalled = hopeless or self.steps > 4 * improved_at + 10_000
             if best.gap <= max(tol, told.gap / 3) or self.steps >= due or stalled:
-                if report(best, self):
+                if task.report(best.x, best, "first order", self.cg_iterations):
                     return best, Status.INTERRUPTED
                 told, due = best, self.steps + min(self.steps, _LONGEST_ITERATION)
-                maxiter, self.cg_iterations = maxiter - 1, 0
-            if stalled:
-                status = Status.STALLED
-                break
-        return best, Status.OPTIMAL if best.gap <= tol else status
+                self.cg_iterations = 0
+            if stalled and best.gap > tol:
+                return best, Status.STALLED
+        return best, Status.OPTIMAL if best.gap <= tol else Status.ITERATION_LIMIT
 
-    def _best_points(self, b: Array, tau: float, best: Solution) -> Iterator[Solution]:
+    def _best_points(self, task: Task, best: Solution) -> Iterator[Solution]:
         """The best pair of points so far, every few steps."""
 
         def advance(steps: Steps) -> Solution:
             for _ in range(_CHECK_EVERY):
-                heed(self._watch)
                 point = next(steps)
             self.steps += _CHECK_EVERY
-            return merged(tau, best, assess(tau, *point, self.box), self.box)
+            return merged(task.tau, best, assess(task.tau, *point, task.box), task.box)
 
-        steps, next_try = self._hybrid_gradient(b, tau, best), 0
+        steps, next_try = self._hybrid_gradient(task, best), 0
         while True:
             best = advance(steps)
             yield best
             if best.gap < _NEARLY_SETTLED and self.steps >= next_try:
                 # They go on while they keep halving the gap, which with a tall A they seldom do.
-                finish = self._conjugate_gradients(b, tau, best.y)
+                finish = self._conjugate_gradients(task, best.y)
                 tall = self.A.shape[0] > self.A.shape[1]
                 patience = max(self.steps / (2 if tall else 1), 50)
                 halved, since = best.gap / 2, self.steps
@@ -101,10 +83,9 @@ class FirstOrder:
                         halved, since = best.gap / 2, self.steps
                 next_try = 3 * self.steps
 
-    def _hybrid_gradient(self, b: Array, tau: float, start: Solution) -> Steps:
-        A, rows, columns = self.A, self._rows, self._columns
-        now: tuple[Array, ...]
-        now = start.x, start.y, start.residual, start.stationarity + tau * start.x
+    def _hybrid_gradient(self, task: Task, start: Solution) -> Steps:
+        A, b, tau, rows, columns = self.A, task.b, task.tau, self._rows, self._columns
+        now: Any = start.x, start.y, start.residual, start.stationarity + tau * start.x
         # The weight balances the steps in x and y. This first guess has the right units.
         weight = 20 * np.sqrt(tau * rows.sum() / columns.mean() / np.abs(b).sum(initial=start.fun))
         taken = 0
@@ -113,7 +94,7 @@ class FirstOrder:
             anchor, damping = now, 1 / (1 + tau * primal)
             for k in range(1, 3 + taken // 4):
                 x, y, r, pull = now
-                new_x = inside(damping * (x + primal * pull), self.box)
+                new_x = inside(damping * (x + primal * pull), task.box)
                 new_r = b - A @ new_x
                 new_y = np.clip(y + dual * (2 * new_r - r), -1, 1)
                 new = new_x, new_y, new_r, A.T @ new_y
@@ -133,12 +114,12 @@ class FirstOrder:
             if moved_x > 0 and moved_y > 0:
                 weight = weight**0.3 * np.sqrt(moved_y / moved_x) ** 0.7
 
-    def _conjugate_gradients(self, b: Array, tau: float, y: Array) -> Steps:
+    def _conjugate_gradients(self, task: Task, y: Array) -> Steps:
         """Polak and Ribière's steps up the dual bound, projected onto |y| ≤ 1."""
-        A, pull = self.A, self.A.T @ y
+        A, b, tau, pull = self.A, task.b, task.tau, self.A.T @ y
         direction, previous, slope = np.zeros(len(y)), np.zeros(len(y)), np.inf
         while True:
-            x = inside(pull / tau, self.box)
+            x = inside(pull / tau, task.box)
             r = b - A @ x  # the gradient
             self.cg_iterations += 1
             yield x, y, r, pull
@@ -149,7 +130,7 @@ class FirstOrder:
             if not direction @ r > 0:
                 direction = ascent
             previous, slope, image = ascent, r @ ascent, A.T @ direction
-            moving = image if self.box is None else image[x == pull / tau]
+            moving = image if task.box is None else image[x == pull / tau]
             length = tau * (direction @ r) / (moving @ moving) if moving.any() else 0
             y, pull = y + length * direction, pull + length * image
             if np.abs(y).max() > 1:

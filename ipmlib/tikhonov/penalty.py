@@ -1,12 +1,13 @@
 """Rules that choose τ from the path of solutions x(τ), which is followed from large τ down."""
 
-from typing import Any, Protocol
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.linalg import norm
 
 from ipmlib.result import Array
-from ipmlib.tikhonov.certificate import Box, Solution, inside
+from ipmlib.tikhonov.iteration import Box, Solution, inside
 
 _DECADES = 10
 DEFAULT = 5e-3
@@ -18,10 +19,8 @@ _VISIBLE = 0.03  # larger ones, over half a decade, show as speckle in a picture
 _UNSTABLE = 0.3  # and these mean that no solution is stable
 _ROUGH = 1e-2  # the same as _SETTLED on a rough path, and the most slack of its solves
 
-
-class Solve(Protocol):
-    def __call__(self, tau: float, slack: float = 0.0) -> Solution:
-        """Solve at τ. The objective may miss the optimum by ``slack`` times τ/2·‖x‖²."""
+# Solves at a τ, with a slack: the share of τ/2·‖x‖² by which the objective may miss the optimum.
+Solve = Callable[[float, float], Solution]
 
 
 def candidates(A: Any, b: Array) -> Array:

@@ -5,17 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 from scipy.sparse.linalg import LinearOperator
 
 from ipmlib import checks
-from ipmlib.linalg.controlled_cholesky import ControlledCholesky, next_eta
-from ipmlib.linalg.pcg import Map
-from ipmlib.linalg.splitting import Splitting
+from ipmlib.linalg.pcg import ControlledCholesky, Map, Splitting, next_eta
 from ipmlib.result import Array
-from ipmlib.tikhonov.low_rank import CompleteFactor, LowRank, split_by_few_rows
-from ipmlib.tikhonov.products import normal_matrix
-from ipmlib.tikhonov.systems import stays_sparse
+from ipmlib.tikhonov.svd import LowRank
+from ipmlib.tikhonov.systems import normal_matrix, stays_sparse
 
 _NEAR_THE_END = 1e-3  # the fall in γ after which the hybrid may switch
 
@@ -95,7 +92,7 @@ def splitting(system: Equations) -> Inverse:
 def weighted_splitting(system: Equations) -> Inverse:
     """Splitting whose rows are chosen afresh at each iteration, by their weights."""
     weights = system.weights()
-    factor = split(entries_of(system.A), weights)
+    factor = split(entries_of(system.A), weights=weights)
     return Inverse("weighted splitting", lambda r: factor.solve(r, weights), factor)
 
 
@@ -109,15 +106,16 @@ def hybrid(system: Equations) -> Inverse:
 
 def entries_of(A: Any) -> Any:
     """A itself, or the matrix that a shortcut stands for."""
-    if isinstance(A, LinearOperator) and not hasattr(A, "shortcut"):
+    if isinstance(A, LinearOperator) and not hasattr(A, "matrix"):
         raise ValueError("this method needs A as a matrix, not as an operator")
     return A.matrix if isinstance(A, LinearOperator) else A
 
 
-def split(A: Any, weights: Array | None = None) -> Splitting:
-    """The rows that an LU factorisation of [A; I] picks, each scaled by the root of its weight."""
+def split(A: Any, scale: float = 1.0, weights: Array | None = None) -> Splitting:
+    """The rows that an LU factorisation picks from [A; scale·I], or from [A; I] by ``weights``."""
     m, n = A.shape
     checks.within_limit("The LU factorisation of [A; I]", 16 * (m + n) * n)
+    weights = np.repeat([1.0, scale**2], A.shape) if weights is None else weights
     return Splitting(np.vstack([A.toarray() if sparse.issparse(A) else A, np.eye(n)]), weights)
 
 
@@ -133,6 +131,43 @@ def _published_rows(system: Equations) -> Splitting | None:
         return None
     if max(A.max(), -A.min()) < scale:
         return None
-    return (
-        split_by_few_rows(A, scale) if low_rank else split(A, np.repeat([1.0, scale**2], A.shape))
-    )
+    return split_by_few_rows(A, scale) if low_rank else split(A, scale)
+
+
+def split_by_few_rows(A: Array, scale: float) -> Splitting:
+    """The rows that an LU factorisation of [A; scale·I] picks, quickly if few are A's.
+
+    A pivot in I changes no other column. Any other is kept as an update of the later columns,
+    in which the row of I that lost takes the winner's place.
+    """
+    m, n = A.shape
+    holders, chosen = np.arange(m), m + np.arange(n)
+    updates: list[tuple[int, Array]] = []
+    for j in range(n):
+        column = A[:, j].copy()
+        for i, multipliers in updates:
+            column -= column[i] * multipliers
+        i = int(np.abs(column).argmax())
+        if abs(pivot := column[i]) >= scale:
+            column[i] += scale
+            updates.append((i, column / pivot))
+            chosen[j], holders[i] = holders[i], m + j
+    picks = sparse.csr_array((np.ones(n), (chosen, chosen)), shape=(m + n, m + n))
+    of_a = chosen[chosen < m]
+    C = picks[:, of_a] @ sparse.csr_array(A[of_a]) + picks[:, m:]
+    return Splitting(C, np.repeat([0.0, 1.0], [m, n]))  # taking I's rows first avoids fill
+
+
+class CompleteFactor:
+    """Stands for the controlled Cholesky factor of a full AᵀΘA + τI, which drops nothing."""
+
+    def __init__(self, A: LowRank, theta: Array, tau: float) -> None:
+        _, roots, turn = linalg.svd(np.sqrt(theta)[:, None] * A.U * A.s, full_matrices=False)
+        self._vectors, self._values, self._tau = turn @ A.Vt, roots**2 + tau, tau
+        self.entries = A.shape[1] * (A.shape[1] + 1) // 2
+
+    def solve(self, rhs: Array) -> Array:
+        within = self._vectors @ rhs
+        rest = (rhs - within @ self._vectors) / self._tau
+        # The second projection removes rounding error, which the large eigenvalues would magnify.
+        return rest + (within / self._values - self._vectors @ rest) @ self._vectors

@@ -1,6 +1,7 @@
 """The thesis's methods: conjugate gradients on AᵀΘA + τI, under one of its preconditioners."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -11,21 +12,10 @@ from scipy.linalg import blas
 from ipmlib import checks
 from ipmlib.linalg.pcg import Map, pcg
 from ipmlib.result import Array, Status
-from ipmlib.tikhonov import preconditioners
-from ipmlib.tikhonov.certificate import Solution, certify
-from ipmlib.tikhonov.iteration import (
-    Point,
-    Report,
-    StepsSpent,
-    interior_point,
-    iterates,
-    minimise,
-    origin,
-)
+from ipmlib.tikhonov import iteration, preconditioners
+from ipmlib.tikhonov.iteration import Halt, Outcome, Point, Solution, Task
 from ipmlib.tikhonov.preconditioners import Equations, Inverse, Preconditioner, entries_of
-from ipmlib.tikhonov.preconditioners import split as split
-from ipmlib.tikhonov.products import normal_matrix, normal_product
-from ipmlib.tikhonov.systems import Reduced, Watch, heed
+from ipmlib.tikhonov.systems import Reduced, normal_matrix, normal_product
 
 # Whether each method has a corrector, and its preconditioner. The last two are our additions.
 METHODS: dict[str, tuple[bool, Preconditioner]] = {
@@ -64,7 +54,6 @@ class Published:
     method: str
     cg_tol: float = 1e-8
     largest_lu: float = 2.5e8  # entries of [A; I]; past it, the published splitting takes I
-    watch: Watch = None
     least_squares_start: bool = False  # in place of x = y = 0
     printed_sigma: bool = False  # the exponent γ, in place of 1/2, while γ > 1
     stop_on_rise: bool = False  # predictor-corrector ends once ‖Aᵀy − τx‖ grows
@@ -74,28 +63,19 @@ class Published:
     max_cg: int | None = None  # CG steps in all; the iteration that reaches it is dropped
     preconditioner: Preconditioner | None = None  # in place of the method's own
     formed: bool = False  # a shortcut: CG multiplies by AᵀΘA, formed at each iteration
-    system: "Preconditioned" = field(init=False, repr=False)  # of the latest solve
-    ending: str = field(init=False, default="")  # one of ``_ENDINGS``, "rise" or "steps"
     maxiter = 100
 
-    @property
-    def shortcut(self) -> str:
-        """The shortcut taken, if any. The run's time is then not the published method's."""
-        return "formed matrix" if self.formed else getattr(self.A, "shortcut", "")
-
-    def solve(
-        self, b: Array, tau: float, tol: float, maxiter: int, report: Report, _near: object = None
-    ) -> tuple[Solution, Status]:
-        """Every solve starts afresh, as in the thesis."""
-        A, corrector = self.A, METHODS[self.method][0]
-        self.system, start = Preconditioned(self), origin(A, b)
+    def solve(self, task: Task, _start: object) -> Outcome:
+        """Start afresh, as in the thesis. This solve's ``system`` and ``ending`` are kept."""
+        A, b, tau, corrector = self.A, task.b, task.tau, METHODS[self.method][0]
+        self.system, start = Preconditioned(self, task.late), iteration.origin(A, b)
         try:
             start = self.system.least_squares(b, tau) if self.least_squares_start else start
-        except InterruptedError:
+        except Halt:
             self.ending = _ENDINGS[Status.INTERRUPTED]
-            return certify(A, b, tau, start.x, start.y), Status.INTERRUPTED
-        steps = iterates(A, b, tau, self.system, start, None if corrector else self._sigma)
-        limit, last, rose = tol if self.printed_tol is None else self.printed_tol, np.inf, False
+            return iteration.certify(A, b, tau, start.x, start.y), Status.INTERRUPTED
+        limit = task.tol if self.printed_tol is None else self.printed_tol
+        centring, last, rose = None if corrector else self._sigma, np.inf, False
 
         def rule(p: Point, now: Solution) -> Status | None:
             nonlocal last, rose
@@ -105,7 +85,8 @@ class Published:
             rose = corrector and self.stop_on_rise and last > before
             return Status.STALLED if rose else None
 
-        found, status = minimise(steps, b, tau, self.system, tol, maxiter, report, published=rule)
+        steps = iteration.iterates(A, b, tau, self.system, start, centring)
+        found, status = iteration.minimise(steps, self.system, task, published=rule)
         capped = self.system.capped and status == Status.ITERATION_LIMIT
         self.ending = "rise" if rose else "steps" if capped else _ENDINGS[status]
         return found, status
@@ -121,12 +102,9 @@ def _printed_test(b: Array, tau: float, p: Point, now: Solution) -> float:
     """The largest measure of (3.3.22), with τ restored to the dual residual."""
     penalty = tau / 2 * (p.x @ p.x)
     primal, dual = penalty + np.sum(p.u + p.v), b @ p.y - penalty
-    measures = (
-        norm(now.residual - p.u + p.v) / (norm(b) + 1),
-        norm(now.stationarity) / (norm(p.x) + 1),
-        abs(primal - dual) / (1 + abs(primal) + abs(dual)),
-    )
-    return float(np.max(measures))
+    infeasibility = norm(now.residual - p.u + p.v) / (norm(b) + 1)
+    gap = abs(primal - dual) / (1 + abs(primal) + abs(dual))
+    return float(np.max([infeasibility, norm(now.stationarity) / (norm(p.x) + 1), gap]))
 
 
 class Preconditioned(Reduced):
@@ -136,11 +114,11 @@ class Preconditioned(Reduced):
     ``cg_total`` counts every step, and ``capped`` says whether ``max_cg`` cut a solve short.
     """
 
-    def __init__(self, options: Published) -> None:
+    def __init__(self, options: Published, late: Callable[[], bool] = lambda: False) -> None:
         super().__init__(options.A, dual=False)
         self._options, self._choose = options, options.preconditioner or METHODS[options.method][1]
-        self.eta = self.start_steps = self.cg_total = self.factorisations = 0
-        self.capped, self._slow, self._first_gap = False, False, 0.0
+        self.start_steps = self.cg_total = self.factorisations = 0
+        self._late, self.capped, self._slow, self._first_gap = late, False, False, 0.0
         self.factor: Any = None
         self.precondition: Map | None = None
 
@@ -149,11 +127,12 @@ class Preconditioned(Reduced):
         self.theta, self.tau = np.ones(len(b)), tau
         self._form()
         x, self.start_steps = self._run_cg(self.A.T @ b, self._options.cg_tol)
-        residual = b - self.A @ x
-        return interior_point(x, 0.975 * residual / (np.abs(residual).max() or 1), residual)
+        r = b - self.A @ x
+        return iteration.interior_point(x, 0.975 * r / (np.abs(r).max() or 1), r)
 
     def multiply(self, v: Array) -> Array:
-        heed(self._options.watch)
+        if self._late():
+            raise Halt(Status.INTERRUPTED)
         return self._product(v) + self.tau * v
 
     def prepare(self) -> None:
@@ -166,7 +145,7 @@ class Preconditioned(Reduced):
         inverse = self._choose(Equations(*matrix, *progress, self._options))
         if isinstance(inverse, Inverse):
             self.factorisations += inverse.factor is not self.factor
-            self.name, self.factor, self.eta = inverse.name, inverse.factor, inverse.eta
+            self.name, self.factor = inverse.name, inverse.factor
         else:
             self.name = getattr(self._choose, "__name__", "own preconditioner")
             _check_inverse(inverse, self.A.shape[1])
@@ -179,7 +158,7 @@ class Preconditioned(Reduced):
             tol = min(tol, np.sqrt(0.01 * self.tau * self.gap) / norm(rhs))
         dx, steps = self._run_cg(rhs, tol)
         if self.capped:
-            raise StepsSpent
+            raise Halt(Status.ITERATION_LIMIT)
         self.cg_iterations += steps
         self._slow |= steps > len(rhs) / 4
         return dx

@@ -1,5 +1,7 @@
-"""``tikhonov_l1``: check the arguments, and run a method."""
+"""``tikhonov_l1``: check the arguments, and run a method at one τ or along a path."""
 
+from contextlib import suppress
+from dataclasses import replace
 from time import monotonic
 from typing import Any
 
@@ -12,7 +14,7 @@ from ipmlib.linalg.pcg import Map
 from ipmlib.result import Callback, History, Status
 from ipmlib.tikhonov import penalty
 from ipmlib.tikhonov.default import Default
-from ipmlib.tikhonov.path import solve_with
+from ipmlib.tikhonov.iteration import Outcome, Solution, Task
 from ipmlib.tikhonov.preconditioners import Preconditioner
 from ipmlib.tikhonov.published import METHODS, READINGS, Published
 
@@ -100,48 +102,78 @@ def tikhonov_l1(
     box = limits if np.isfinite(limits).any() else None
     if box is not None and method != "auto":
         raise ValueError(f'bounds need method="auto": the published {method!r} has none')
-    history = _Timed(callback, time_limit)
+    allowed = np.inf if time_limit is None else checks.number("time_limit", time_limit, 0)
+    deadline = monotonic() + allowed
+    task = Task(b, tau, tol, maxiter, History(callback), lambda: monotonic() >= deadline, box)
+    settings = settings | {"preconditioner": preconditioner}
+    solver = Default(A) if method == "auto" else Published(A, method, **settings)
     with np.errstate(all="ignore"):
-        if method == "auto":
-            solver: Default | Published = Default(A, history.watch, box)
-        else:
-            solver = Published(
-                A, method, watch=history.watch, preconditioner=preconditioner, **settings
-            )
-        result = solve_with(solver, b, tau, history, noise_norm, tol, maxiter)
+        result = solve_with(solver, task, noise_norm)
         ended = result.status not in (Status.ITERATION_LIMIT, Status.INTERRUPTED)
         if ended and not automatic and (fault := penalty.unsuited(A, b, result.tau, result.x, box)):
-            doubt = (
-                f'τ = {tau:.3g} does not suit these units and data: it is {fault}. Try tau="auto".'
-            )
-            result.message += f" {doubt}"
-            checks.warn(doubt)
+            doubt = f"τ = {tau:.3g} does not suit these units and data: it is {fault}."
+            result.message += f' {doubt} Try tau="auto".'
+            checks.warn(f'{doubt} Try tau="auto".')
     return result
 
 
-class _Timed(History):
-    """A history that also stops the run at a time limit, between iterations or inside one."""
+def solve_with(solver: Default | Published, task: Task, noise_norm: Any = None) -> OptimizeResult:
+    """``tikhonov_l1`` after its checks. A solver can be used again for another task."""
+    solved: dict[float, Outcome] = {}
+    aims: dict[float, float] = {}
+    tau = latest = task.tau
+    limit, history = solver.maxiter if task.maxiter is None else task.maxiter, task.history
 
-    def __init__(self, callback: Callback | None, seconds: float | None) -> None:
-        super().__init__(callback)
-        allowed = np.inf if seconds is None else checks.number("time_limit", seconds, 0)
-        self._deadline, self._late = monotonic() + allowed, False
+    def solve(tau: float, slack: float) -> Solution:
+        nonlocal latest
+        latest, near = tau, min(solved, key=lambda other: abs(np.log(other / tau)), default=None)
+        start = None if near is None else solved[near][0]
+        # Outliers swell the objective but not the penalty, so slack is measured by the penalty.
+        size = tau / 2 * float(start.x @ start.x) if start else 0.0
+        aim = max(task.tol, slack * size / (size + start.misfit) if start and size else slack / 10)
+        if tau not in solved or (not slack and aims[tau] > task.tol):
+            one = replace(task, tau=tau, tol=aim, maxiter=limit)
+            solved[tau], aims[tau] = solver.solve(one, start), aim
+        if solved[tau][1] == Status.INTERRUPTED:
+            raise InterruptedError
+        return solved[tau][0]
 
-    def _is_late(self) -> bool:
-        self._late = monotonic() >= self._deadline
-        return self._late
-
-    def watch(self) -> None:
-        if self._is_late():
-            raise StopIteration
-
-    def add(self, x: Any, **record: Any) -> bool:
-        return super().add(x, **record) or self._is_late()
-
-    def result(self, x: Any, fun: Any, status: Status, message: str = "", **fields: Any) -> Any:
-        if self._late and status == Status.INTERRUPTED:
-            status, message = Status.ITERATION_LIMIT, "The time limit was reached."
-        return super().result(x, fun, status, message, **fields)
+    doubt, message = "", ""
+    with suppress(InterruptedError):
+        if tau == "auto":
+            taus = penalty.candidates(solver.A, task.b)
+            rough = isinstance(solver, Default) and solver.steps_first(1e-3, task.box)
+            if noise_norm is None:
+                tau, doubt = penalty.quasi_optimal(solve, taus, rough)
+            else:
+                tau, doubt = penalty.discrepancy(solve, taus, rough, noise_norm)
+        solve(tau, 0.0)
+    found, status = solved[latest]
+    if status == Status.INTERRUPTED and task.late():
+        status, message = Status.ITERATION_LIMIT, "The time limit was reached."
+    path = {"tau": np.array(sorted(solved))}
+    for name in ("x", "misfit", "gap"):
+        path[name] = np.array([getattr(solved[t][0], name) for t in path["tau"]])
+    result = history.result(
+        found.x,
+        found.fun,
+        status,
+        message,
+        tau=float(latest),
+        dual=found.y,
+        gap=found.gap,
+        linear_solver=history.records[-1]["linear_solver"] if history.records else "none",
+        cg_iterations=sum(record["cg_iterations"] for record in history.records),
+        path=path,
+    )
+    if not result.success:
+        result.message += f" The relative duality gap is {found.gap:.1e}."
+    if tau == "auto":
+        result.message += " No τ had been chosen yet: this is the last one tried."
+    if doubt:
+        result.message += f" The choice of τ is doubtful: {doubt}."
+        checks.warn(f"tau={tau:.3g} is doubtful: {doubt}")
+    return result
 
 
 def _operator(given: Any) -> LinearOperator:

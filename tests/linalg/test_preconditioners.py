@@ -4,9 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from ipmlib.linalg.controlled_cholesky import ControlledCholesky, next_eta
-from ipmlib.linalg.pcg import pcg
-from ipmlib.linalg.splitting import Splitting
+from ipmlib.linalg.pcg import ControlledCholesky, Splitting, next_eta, pcg
 
 seeds = st.integers(0, 10_000)
 storage = pytest.mark.parametrize("store", [np.array, sparse.csr_array], ids=["dense", "sparse"])

@@ -103,7 +103,7 @@ def test_the_corner_gives_a_good_solution(shaw):
     A, b, _, x = shaw
     filters = Filters(A)
     best = min(norm(filters.tikhonov(b, alpha) - x) for alpha in filters.alphas())
-    assert norm(filters.tikhonov(b, filters.corner(b)) - x) < 2 * best
+    assert norm(filters.at_corner(b)[0] - x) < 2 * best
 
 
 def test_penalties_that_zero_the_solution_do_not_move_the_corner(shaw):
@@ -111,18 +111,20 @@ def test_penalties_that_zero_the_solution_do_not_move_the_corner(shaw):
     filters, alphas = Filters(A), np.logspace(-8, 0, 81)
     wider = np.r_[alphas, np.logspace(1, 140, 60)]
     assert filters.l_curve(b, wider)[1][-1] == 0
-    assert filters.corner(b, wider) == filters.corner(b, alphas)
+    (x, found), (same, _) = filters.at_corner(b, wider), filters.at_corner(b, alphas)
+    assert found and np.array_equal(x, same)
     misfits, norms = (
         np.array([1, 1.01, 1.02, 1.1, 10, 100, 100]),
         np.array([1e3, 1e2, 10, 1, 0.9, 0.8, 0]),
     )
-    assert l_curve_corner(np.r_[misfits[:-1], 100, 100], np.r_[norms, 0]) == 3
+    assert l_curve_corner(np.r_[misfits[:-1], 100, 100], np.r_[norms, 0]) == (3, True)
 
 
 @pytest.mark.parametrize(("low", "high", "end"), [(-12, -7, 1e-7), (-1.5, 1, 10**-1.5)])
-def test_a_grid_that_misses_the_corner_warns(shaw, low, high, end):
-    with pytest.warns(OptimizeWarning, match="no corner"):
-        assert Filters(shaw[0]).corner(shaw[1], np.logspace(low, high, 60)) == pytest.approx(end)
+def test_a_grid_that_misses_the_corner_says_so(shaw, low, high, end):
+    alphas = np.logspace(low, high, 60)
+    index, found = l_curve_corner(*Filters(shaw[0]).l_curve(shaw[1], alphas))
+    assert not found and alphas[index] == pytest.approx(end)
 
 
 def test_the_svd_respects_the_memory_limit(monkeypatch):

@@ -7,12 +7,12 @@ from scipy import linalg
 
 from ipmlib import inverse_problem, tikhonov_l1
 from ipmlib.problems.folding import folded
-from ipmlib.result import History, Status
-from ipmlib.tikhonov.low_rank import LowRank, split_by_few_rows
-from ipmlib.tikhonov.path import solve_with
-from ipmlib.tikhonov.preconditioners import split
+from ipmlib.result import Status
+from ipmlib.tikhonov.iteration import Task
+from ipmlib.tikhonov.preconditioners import split, split_by_few_rows
 from ipmlib.tikhonov.published import METHODS, READINGS, Published
-from ipmlib.tikhonov.svd import Filters
+from ipmlib.tikhonov.solve import solve_with
+from ipmlib.tikhonov.svd import Filters, LowRank
 
 FOUR = ["MPIFCC", "MPILU", "MPCFCC", "MPCLU"]
 
@@ -23,7 +23,7 @@ def noisy(name, size):
 
 def run(A, b, method, tol=1e-8, maxiter=None, **settings):
     solver = Published(A, method, **settings)
-    return solve_with(solver, b, 0.05, History(), tol=tol, maxiter=maxiter), solver
+    return solve_with(solver, Task(b, 0.05, tol, maxiter)), solver
 
 
 @pytest.mark.parametrize("reading", READINGS)
@@ -92,12 +92,11 @@ def test_a_cap_on_cg_steps_returns_the_last_whole_iterate(cap):
     ("name", "size", "shortcut"),
     [("hilbert", 200, "low rank"), ("phillips", 200, "folded"), ("prtomo", 8, "formed matrix")],
 )
-def test_a_shortcut_gives_the_same_iterates_and_names_itself(name, size, shortcut, method):
+def test_a_shortcut_gives_the_same_iterates(name, size, shortcut, method):
     A, b = noisy(name, size)
     stand_in = {"low rank": LowRank, "folded": folded}.get(shortcut, lambda A: A)(A)
     quick, solver = run(stand_in, b, method, maxiter=4, formed=stand_in is A)
     slow, plain = run(A, b, method, maxiter=4)
-    assert (solver.shortcut, plain.shortcut) == (shortcut, "")
     assert norm(quick.x - slow.x) < 1e-4 * norm(slow.x)
     assert quick.cg_iterations == pytest.approx(slow.cg_iterations, rel=0.1, abs=2)
     assert solver.system.factorisations == plain.system.factorisations
@@ -107,7 +106,7 @@ def test_a_shortcut_gives_the_same_iterates_and_names_itself(name, size, shortcu
 @pytest.mark.parametrize("name", ["hilbert", "gravity", "shaw"])
 def test_the_quick_choice_of_rows_is_that_of_the_dense_lu(name, scale):
     A = inverse_problem(name, 30)[0]
-    dense, quick = split(A, np.repeat([1, scale**2], 30)), split_by_few_rows(A, scale)
+    dense, quick = split(A, scale), split_by_few_rows(A, scale)
     assert set(quick.rows) == set(dense.rows)
     theta, r = np.random.default_rng(0).uniform(1, 2, 60), np.ones(30)
     np.testing.assert_allclose(quick.solve(r, theta), dense.solve(r, theta), rtol=1e-6)
@@ -116,7 +115,7 @@ def test_the_quick_choice_of_rows_is_that_of_the_dense_lu(name, scale):
 def test_low_rank_factors_give_the_svd_solution_or_are_refused():
     A, b = noisy("shaw", 200)
     quick, full = Filters(LowRank(A)), Filters(A)
-    assert quick.shortcut and not full.shortcut and len(quick.s) < 40
-    np.testing.assert_allclose(*(f.tikhonov(b, f.corner(b)) for f in (quick, full)), atol=1e-8)
+    assert len(quick.s) < 40 < len(full.s)
+    np.testing.assert_allclose(*(f.at_corner(b)[0] for f in (quick, full)), atol=1e-8)
     with pytest.raises(ValueError, match="far from rank 96"):
         LowRank(np.eye(200))

@@ -54,7 +54,7 @@ def test_splitting_takes_the_rows_of_blur_and_the_start_is_counted():
 def test_the_density_rule_starts_a_dense_matrix_from_its_diagonal():
     A, b, _ = inverse_problem("shaw", 40, noise_level=1e-3)
     system = cases.timed(A, b, "MPCFCC", maxiter=1, eta_by_density=True).solver.system
-    assert system.eta == -40 and system.factor.entries == 40
+    assert system.precondition.eta == -40 and system.factor.entries == 40
 
 
 @pytest.mark.parametrize("options", [{"reading": "recovered"}, {"reading": "x", "method": "MPILU"}])

@@ -13,13 +13,13 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from ipmlib import inverse_problem, tikhonov_l1
 from ipmlib.problems.inverse import add_noise
 from ipmlib.problems.locations import DATA
-from ipmlib.result import History, Status
+from ipmlib.result import Status
 from ipmlib.tikhonov import systems
 from ipmlib.tikhonov.default import Default
-from ipmlib.tikhonov.iteration import interior_point, iterates
-from ipmlib.tikhonov.path import solve_with
-from ipmlib.tikhonov.products import normal_product
-from ipmlib.tikhonov.published import METHODS, Preconditioned, Published, split
+from ipmlib.tikhonov.iteration import Task, interior_point, iterates
+from ipmlib.tikhonov.preconditioners import split
+from ipmlib.tikhonov.published import METHODS, Preconditioned, Published
+from ipmlib.tikhonov.solve import solve_with
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.* does not suit these units")
 
@@ -187,7 +187,8 @@ def test_the_factor_is_kept_until_a_solve_is_slow():
     start = interior_point(np.zeros(200), np.zeros(200), b)
     steps, seen = iterates(A, b, 5e-3, system, start, lambda *_: 0.05), []
     for _ in itertools.islice(steps, 16):
-        seen.append((system.eta, system.precondition, system.cg_iterations > 50))
+        inverse = system.precondition
+        seen.append((inverse and inverse.eta, inverse, system.cg_iterations > 50))
     for (eta, factor, slow), (next_eta, next_factor, _) in itertools.pairwise(seen[1:]):
         assert next_eta == (min(eta + 10, 50) if slow else eta)
         assert (next_factor is factor) != slow
@@ -250,15 +251,16 @@ def test_callback_and_iteration_limit(method):
 
 
 def test_a_published_method_can_be_stopped_inside_a_solve():
-    (A, b), calls = noisy("shaw", 80), iter(range(30))
-    result = solve_with(Published(A, "MPCLU", watch=calls.__next__), b, 5e-3, History())
-    assert result.status == Status.INTERRUPTED and result.fun == result.history[-1]["fun"]
+    (A, b), calls = noisy("shaw", 80), itertools.count()
+    result = solve_with(Published(A, "MPCLU"), Task(b, 5e-3, late=lambda: next(calls) >= 30))
+    assert "time limit" in result.message and result.fun == result.history[-1]["fun"]
 
 
 def test_the_matrix_free_default_can_be_stopped_inside_a_solve():
     A, b, _ = inverse_problem("blur", 32, noise_level=1e-2)
-    result = solve_with(Default(aslinearoperator(A), iter([0]).__next__), b, 5e-3, History())
-    assert result.status == Status.INTERRUPTED and result.nit == 0
+    calls = itertools.count()
+    result = solve_with(Default(aslinearoperator(A)), Task(b, 5e-3, late=lambda: next(calls) > 0))
+    assert "time limit" in result.message and result.nit == 0
 
 
 @pytest.mark.parametrize("seed", [0, 14])
@@ -271,7 +273,7 @@ def test_no_method_runs_on_past_a_certified_point(seed):
 def test_the_fused_product_of_a_large_matrix():
     generator = np.random.default_rng(0)
     A, theta, x = generator.random((1100, 1000)), generator.random(1100), generator.random(1000)
-    assert np.allclose(normal_product(A, theta, x), A.T @ (theta * (A @ x)))
+    assert np.allclose(systems.normal_product(A, theta, x), A.T @ (theta * (A @ x)))
 
 
 FORMS = [np.ndarray.tolist, pd.DataFrame, np.asfortranarray, np.float32, sparse.csc_matrix]

@@ -7,9 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ipmlib.linalg.controlled_cholesky import ControlledCholesky, next_eta
-from ipmlib.linalg.pcg import pcg
-from ipmlib.linalg.splitting import Splitting
+from ipmlib.linalg.pcg import ControlledCholesky, Splitting, next_eta, pcg
 from ipmlib.linear.interior import Variant
 from ipmlib.linear.normal import NormalEquations
 from ipmlib.result import Array

@@ -14,13 +14,11 @@ from ipmlib.result import Array, History
 from ipmlib.studies import stopwatch
 from ipmlib.studies.tikhonov.runs import TAU, Row, load_kernels, recovered, relative, solve, timed
 from ipmlib.tikhonov import preconditioners
-from ipmlib.tikhonov.certificate import certify
 from ipmlib.tikhonov.default import Default
-from ipmlib.tikhonov.iteration import iterates, origin
-from ipmlib.tikhonov.low_rank import LowRank
-from ipmlib.tikhonov.path import solve_with
-from ipmlib.tikhonov.published import Preconditioned, Published, split
-from ipmlib.tikhonov.svd import Filters, l_curve_corner
+from ipmlib.tikhonov.iteration import Task, certify, iterates, origin
+from ipmlib.tikhonov.published import Preconditioned, Published
+from ipmlib.tikhonov.solve import solve_with
+from ipmlib.tikhonov.svd import Filters, LowRank, l_curve_corner
 from ipmlib.workbook.budget import stop_when_spent
 from ipmlib.workbook.worker import case
 
@@ -31,7 +29,7 @@ __all__ = ["TAU", "preconditioners", "recovered", "relative", "solve", "timed"]
 def varied(preconditioner: preconditioners.Preconditioner | None = None, **options: Any) -> Row:
     """As ``recovered``, for a reader's own step or settings. An unknown name is refused."""
     known = {name for taker in (solve, timed, Published) for name in signature(taker).parameters}
-    valid = sorted(known - {"A", "b", "observe", "watch", "options", "settings"})
+    valid = sorted(known - {"A", "b", "observe", "options", "settings"})
     for name in options:
         checks.choice("each option", name, valid)
     return recovered(preconditioner=preconditioner, **options)
@@ -49,7 +47,7 @@ def over_seeds(
     solver = Default(LowRank(A) if quick else A)
     row: Row = {}
     noisy = (add_noise(clean, noise_level, seed) for seed in range(seeds))
-    results = [solve_with(solver, b, tau, History(stop_when_spent)) for b in noisy]
+    results = [solve_with(solver, Task(b, tau, history=History(stop_when_spent))) for b in noisy]
     X = np.array([result.x for result in results if result.success])
     if not len(X):
         return {"certified": 0}
@@ -92,7 +90,7 @@ def hilbert_example() -> Row:
 def rows_of_a_chosen(problem: str, size: int, identity_scale: float = 1.0) -> Row:
     """How many of the n pivots of an LU factorisation of [A; identity_scale·I] are rows of A."""
     A = inverse_problem(problem, size)[0]
-    chosen = int(np.sum(split(A, np.repeat([1.0, identity_scale**2], A.shape)).rows < A.shape[0]))
+    chosen = int(np.sum(preconditioners.split(A, identity_scale).rows < A.shape[0]))
     return {"n": A.shape[1], "largest": abs(A).max(), "chosen": chosen}
 
 
@@ -123,10 +121,10 @@ def choose_tau(problem: str, noise_level: float, outliers: float, seed: int) -> 
     ways += [("discrepancy, 5% high", "auto", 1.05 * noise), ("τ = 5e-3", TAU, None)]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", optimize.OptimizeWarning)  # the errors are the test
-        rules = {name: solve_with(solver, b, tau, History(), bound).x for name, tau, bound in ways}
+        rules = {name: solve_with(solver, Task(b, tau), bound).x for name, tau, bound in ways}
         taus = np.logspace(-7, 3, 41)
-        X = np.array([solve_with(solver, b, tau, History(), tol=1e-6).x for tau in taus])
-        rules["L-curve"] = X[l_curve_corner(norm(b - X @ A.T, 1, axis=1), norm(X, axis=1))]
+        X = np.array([solve_with(solver, Task(b, tau, 1e-6)).x for tau in taus])
+        rules["L-curve"] = X[l_curve_corner(norm(b - X @ A.T, 1, axis=1), norm(X, axis=1))[0]]
     filters = Filters(A)
     squares = np.array([filters.tikhonov(b, alpha) for alpha in np.logspace(-7, 2, 73)])
     best = {"best L1": relative(X, truth).min(), "best L2": relative(squares, truth).min()}

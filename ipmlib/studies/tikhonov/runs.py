@@ -4,25 +4,23 @@ The long runs depend on this file and on what it imports, so an edit here makes 
 """
 
 import functools
-import warnings
 from typing import Any
 
 import numpy as np
 from numpy.linalg import norm
 from scipy import optimize, sparse
 
-from ipmlib.linalg.splitting import Splitting
+from ipmlib.linalg.pcg import Splitting
 from ipmlib.problems.folding import folded
 from ipmlib.problems.inverse import add_noise, inverse_problem
 from ipmlib.result import Array, Callback, History, Status
 from ipmlib.studies import stopwatch
-from ipmlib.tikhonov.certificate import certify
 from ipmlib.tikhonov.default import Default
-from ipmlib.tikhonov.low_rank import LowRank
-from ipmlib.tikhonov.path import solve_with
-from ipmlib.tikhonov.products import normal_product
+from ipmlib.tikhonov.iteration import Task, certify
 from ipmlib.tikhonov.published import READINGS, Published
-from ipmlib.tikhonov.svd import Filters
+from ipmlib.tikhonov.solve import solve_with
+from ipmlib.tikhonov.svd import Filters, LowRank
+from ipmlib.tikhonov.systems import normal_product
 from ipmlib.workbook.budget import stop_when_spent
 from ipmlib.workbook.worker import case
 
@@ -50,24 +48,24 @@ def timed(
     tau: Any = TAU,
     maxiter: int | None = None,
     tol: float = 1e-8,
-    observe: Callback = stop_when_spent,
+    observe: Callback | None = None,
     **settings: Any,
 ) -> optimize.OptimizeResult:
     """Run a method within the case's budget; ``settings`` are those of ``Published``."""
-
-    def run() -> optimize.OptimizeResult:
-        watch = stop_when_spent
-        solver = (
-            Default(A, watch) if method == "auto" else Published(A, method, watch=watch, **settings)
-        )
-        result = solve_with(solver, b, tau, History(observe), tol=tol, maxiter=maxiter)
-        result.solver = solver
-        return result
-
+    solver = Default(A) if method == "auto" else Published(A, method, **settings)
+    task = Task(b, tau, tol, maxiter, History(observe), _late)
     with np.errstate(all="ignore"):
-        result, seconds = stopwatch.timed(run)
-    result.time_s = seconds
+        result, seconds = stopwatch.timed(lambda: solve_with(solver, task))
+    result.solver, result.time_s = solver, seconds
     return result
+
+
+def _late() -> bool:
+    try:
+        stop_when_spent()
+    except StopIteration:
+        return True
+    return False
 
 
 @case("tikhonov.solve")
@@ -93,11 +91,10 @@ def solve(
 
     def observe(iterate: Any) -> None:
         errors.append(relative(iterate.x, truth))
-        stop_when_spent()
 
     load_kernels()
     if method == "SVD":
-        (x, corner), seconds = stopwatch.timed(lambda: _least_squares(quick, b))
+        (x, corner), seconds = stopwatch.timed(lambda: Filters(quick, True).at_corner(b))
         row: Row = {"time_s": seconds, "corner": corner}
     else:
         result = timed(quick, b, method, observe=observe, **options)
@@ -114,14 +111,6 @@ def solve(
 def recovered(problem: str, size: int, noise_level: float, method: str, **changes: Any) -> Row:
     """As ``solve``, in the recovered reading but for ``changes``."""
     return solve(problem, size, noise_level, method, **READINGS["recovered"] | changes)
-
-
-def _least_squares(A: Any, b: Array) -> tuple[Array, bool]:
-    """SVD Tikhonov at the L-curve's corner, and whether there was a corner."""
-    filters = Filters(A, use_symmetry=True)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", optimize.OptimizeWarning)
-        return filters.tikhonov(b, filters.corner(b)), not caught
 
 
 def _summary(A: Any, b: Array, result: optimize.OptimizeResult) -> Row:
