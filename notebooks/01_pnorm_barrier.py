@@ -354,7 +354,7 @@ totals = both.groupby(["method", "degree"]).iterations.sum()
 slower = totals.drop("gncs").groupby("degree").max()
 fewer = Claim(
     "By the looser stopping rule, the barrier methods need fewer iterations than GNCS.",
-    tables.unless_our_gncs_differs((slower < totals.gncs).all()),
+    (slower < totals.gncs).all() or "untested",  # another GNCS can refute nothing
     f"They take at most {slower[0]} in all, and our GNCS {totals.gncs[0]}. For a line, to which "
     f"nothing was fitted, those totals are {slower[1]} and {totals.gncs[1]}. Our GNCS "
     "is not the authors'.",
@@ -510,7 +510,7 @@ by_print = tables.cost_ratios(printed, "barrier", "gncs")
 # %% tags=[] language="claim"
 # On large problems the barrier methods take less time than GNCS.
 #
-# {{ answer(tables.unless_our_gncs_differs(by_accuracy.flops < 1), expect="untested") }}
+# {{ answer(by_accuracy.flops < 1 or "untested", expect="untested") }}
 # The printed times favour the barrier method, by a median ratio of {{ by_print.time_s | fmt(".1f") }},
 # but the runs were not held to one accuracy. At equal accuracy, in the median over a constant and a
 # line through the prime rate, it needs
@@ -542,7 +542,7 @@ also_reached = other_betas.groupby(["method", "beta"]).reached.sum()
 # %% tags=[] language="claim"
 # The barrier methods are more robust than GNCS.
 #
-# {{ answer(tables.unless_our_gncs_differs(reached.barrier > reached.gncs), expect="untested") }}
+# {{ answer(reached.barrier > reached.gncs or "untested", expect="untested") }}
 # {{ require(also_reached.min() >= 5 and reached.barrier < reached.gncs) }}
 # {{ require(race.query("method == 'gncs'").iterations.le(8).all()) }}
 # The article's only evidence is that its GNCS did not stop under its own rule. In our own test of
@@ -580,7 +580,7 @@ never = stops.query("tolerance == 1e-16").eta_alone.isna()
 # %% tags=[] language="claim"
 # GNCS fails to converge in 100 iterations under its own stopping rule.
 #
-# {{ answer(tables.unless_our_gncs_differs(own_rule.isna().all()), expect="untested") }}
+# {{ answer(own_rule.isna().all() or "untested", expect="untested") }}
 # {{ require(own_rule.max() <= 15) }}
 # That is a report on the authors' program. With a tolerance of $10^{-8}$, ours stops in
 # {{ own_rule.notna().sum() }} of {{ own_rule | length }} cases, within

@@ -559,7 +559,7 @@ recovered_cost = tables.cost_ratios(as_recovered.query("problem == @prime"), NEW
 # %% tags=[] language="claim"
 # The interior-point methods outperform GNCS.
 #
-# {{ answer(tables.unless_our_gncs_differs(recovered_cost.flops < 1), expect="untested") }}
+# {{ answer(recovered_cost.flops < 1 or "untested", expect="untested") }}
 # The paper makes no new test, and our GNCS takes fewer iterations than the authors' did, so it cannot
 # refute them. On the prime rate, at equal accuracy, the new predictor-corrector with the wider margin needs a median of
 # {{ recovered_cost.flops | varies(".1f") }} times the operations of our GNCS, and

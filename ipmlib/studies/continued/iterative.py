@@ -63,7 +63,10 @@ class IterativeEquations(NormalEquations):
 def run(problem: str, preconditioner: str, patience: float) -> dict[str, Any]:
     """Mehrotra's method, given up after ``patience`` times the time that it takes with a factor."""
     direct, made = timed(problem, Variant()), []
-    _compile()
+    for kind in ("controlled", "splitting"):  # load the kernels before anything is timed
+        tiny = IterativeEquations(sparse.eye_array(2, format="csc"), kind)
+        tiny.factor(np.ones(2))
+        tiny.precondition(np.ones(2))
     deadline = time.process_time() + patience * direct["seconds"]
 
     def equations(A: sparse.csc_array) -> IterativeEquations:
@@ -87,10 +90,3 @@ def summary(runs: pd.DataFrame) -> pd.DataFrame:
     measures = ["solved", "iterations", "cg_steps", "gap", "seconds"]
     direct = ["direct_iterations", "direct_seconds"]
     return runs.reindex(columns=["problem", "preconditioner", *ending, *measures, *direct])
-
-
-def _compile() -> None:
-    for preconditioner in ("controlled", "splitting"):
-        equations = IterativeEquations(sparse.eye_array(2, format="csc"), preconditioner)
-        equations.factor(np.ones(2))
-        equations.precondition(np.ones(2))

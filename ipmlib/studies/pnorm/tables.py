@@ -90,11 +90,6 @@ def with_stated(runs: pd.DataFrame, stated: pd.DataFrame) -> pd.DataFrame:
     return runs.assign(iterations_stated=stated.iterations, objective_stated=stated.objective)
 
 
-def unless_our_gncs_differs(holds: object) -> str:
-    """Our GNCS can support a claim about the authors', but as another program refutes none."""
-    return "yes" if holds else "untested"
-
-
 def cost_ratios(runs: pd.DataFrame, first: str, second: str) -> pd.Series:
     """The median of one method's cost over another's, in all and for each iteration (X_each).
 

@@ -11,10 +11,9 @@ import numpy as np
 from scipy import optimize, sparse
 
 from ipmlib.compat import released
-from ipmlib.problems import nonlinear as check
 from ipmlib.problems import nonlinear_published as published
 from ipmlib.problems.hock_schittkowski import ADDED
-from ipmlib.problems.nonlinear import heated_rod
+from ipmlib.problems.nonlinear import heated_rod, solves, violation
 from ipmlib.restoration import inexact_restoration, solve_box_system
 from ipmlib.restoration.dogleg import INFINITY, dogleg_steps
 from ipmlib.restoration.program import Program
@@ -26,13 +25,6 @@ from ipmlib.workbook.worker import case
 
 __getattr__ = released(__name__)
 PROGRAMS, SYSTEMS, as_run = published.PROGRAMS, published.SYSTEMS, published.as_run
-
-
-def _scipy(solver: Callable[..., Any], **keywords: Any) -> Any:
-    """scipy's solvers warn of their own troubles; here the independent check is the judge."""
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        return solver(**keywords)
 
 
 def _dense(constraint: Any) -> Any:
@@ -50,7 +42,8 @@ def _peer(program: Program, method: str) -> Any:
         options = {"ftol": 1e-7 if small else 1e-10, "maxiter": 500}
         program = replace(program, constraints=[*map(_dense, program.constraints)])
     keywords = {"method": method, "options": options, "callback": lambda *_: stop_when_spent()}
-    return _scipy(optimize.minimize, **program.for_minimize(), **keywords)
+    with warnings.catch_warnings(action="ignore"):  # the independent check is the judge
+        return optimize.minimize(**program.for_minimize(), **keywords)
 
 
 def _ours(program: Program, **options: Any) -> Any:
@@ -62,14 +55,15 @@ def _least_squares(program: Program) -> Any:
     system["jac"] = system["jac"] or "2-point"
     # Its default subproblem solver takes thousands of steps on the underdetermined systems.
     options = {"tr_solver": "lsmr" if len(program.x0) > 1 else "exact", "gtol": 1e-12}
-    return _scipy(optimize.least_squares, **system, **options)
+    with warnings.catch_warnings(action="ignore"):
+        return optimize.least_squares(**system, **options)
 
 
 MINIMISERS: dict[str, Callable[[Program], Any]] = {
     "default": _ours,
-    "Algorithm 2.1": lambda program: _ours(program, method="spectral"),
-    "SLSQP": lambda program: _peer(program, "SLSQP"),
-    "trust-constr": lambda program: _peer(program, "trust-constr"),
+    "Algorithm 2.1": partial(_ours, method="spectral"),
+    "SLSQP": partial(_peer, method="SLSQP"),
+    "trust-constr": partial(_peer, method="trust-constr"),
 }
 SYSTEM_SOLVERS: dict[str, Callable[[Program], Any]] = {
     "default": lambda program: solve_box_system(**program.for_system(), tol=1e-6),
@@ -144,10 +138,10 @@ def minimiser_case(problem: str, solver: str) -> Row:
         program = ADDED.get(problem) or published.PROBLEMS[int(problem)]
     (result, calls), seconds = timed(partial(_counting, MINIMISERS[solver], program), 2)
     return {
-        "solved": check.solves(program, result.x),
+        "solved": solves(program, result.x),
         "success": bool(result.success),
         "f": float(result.fun),
-        "violation": check.violation(program, result.x),
+        "violation": violation(program, result.x),
         "iterations": result.nit,
         "values": result.nfev,
         "gradients": result.njev,
@@ -161,7 +155,7 @@ def minimiser_case(problem: str, solver: str) -> Row:
 def system_solver_case(problem: int, solver: str) -> Row:
     program = published.system(problem)
     result, seconds = timed(partial(SYSTEM_SOLVERS[solver], program), 3)
-    return {"solved": check.solves(program, result.x), "values": result.nfev, "seconds": seconds}
+    return {"solved": solves(program, result.x), "values": result.nfev, "seconds": seconds}
 
 
 @case("restoration.odd_values_case")

@@ -74,15 +74,12 @@ def strategy_panels(runs: pd.DataFrame, printed: pd.DataFrame, column: str, firs
 
 def profiles(programs: pd.DataFrame, systems: pd.DataFrame) -> Figure:
     figure, axes = panels(2, 2, height=3.1, sharey=True)
-    charts = [
-        ("Programs", programs, "gradients", "gradients"),
-        ("Programs", programs, "seconds", "time"),
-        ("Systems", systems, "values", "values of C"),
-        ("Systems", systems, "seconds", "time"),
-    ]
-    for ax, (title, runs, column, measure) in zip(axes.flat, charts, strict=True):
-        performance_profile(ax, costs(runs, column), measure)
-        ax.set_title(f"{title}: {measure}")
+    measures = {"gradients": "gradients", "values": "values of C", "seconds": "time"}
+    rows = ("Programs", programs, "gradients"), ("Systems", systems, "values")
+    for pair, (title, runs, count) in zip(axes, rows, strict=True):
+        for ax, column in zip(pair, (count, "seconds"), strict=True):
+            performance_profile(ax, costs(runs, column), measures[column])
+            ax.set_title(f"{title}: {measures[column]}")
     return figure
 
 

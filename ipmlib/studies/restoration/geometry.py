@@ -19,23 +19,11 @@ from ipmlib.workbook.plots import COLORS, panels
 
 BLUE, RED, GREEN, PINK = COLORS[:4]
 GREY = "#555555"
-
-CIRCLE = Program(
-    "circle",
-    lambda x: (x[0] - 1.5) ** 2 + (x[1] - 0.5) ** 2,
-    lambda x: 2 * (x - [1.5, 0.5]),
-    [-1.2, 1.5],
-    [zero(lambda x: [x[0] ** 2 + x[1] ** 2 - 1], lambda x: [2 * x])],
-)
-VALLEY = Program(
-    "valley",
-    None,
-    None,
-    [-0.3, 1.4],
-    [zero(lambda x: [2 * (x[1] - x[0] ** 2), 1 - x[0]], lambda x: [[-4 * x[0], 2], [-1, 0]])],
-    lower=-1,
-    upper=2,
-)
+_DISTANCE = lambda x: (x[0] - 1.5) ** 2 + (x[1] - 0.5) ** 2, lambda x: 2 * (x - [1.5, 0.5])
+_RING = zero(lambda x: [x[0] ** 2 + x[1] ** 2 - 1], lambda x: [2 * x])
+_FLOOR = zero(lambda x: [2 * (x[1] - x[0] ** 2), 1 - x[0]], lambda x: [[-4 * x[0], 2], [-1, 0]])
+CIRCLE = Program("circle", *_DISTANCE, [-1.2, 1.5], [_RING])
+VALLEY = Program("valley", None, None, [-0.3, 1.4], [_FLOOR], lower=-1, upper=2)
 
 
 def _plane(ax: Axes, title: str, limits: tuple, level: Callable[[Array], Any]) -> Array:
@@ -67,8 +55,7 @@ def _passes(k_trial: int, eta: float) -> list[dict[str, Any]]:
 
 def restoration_steps() -> Figure:
     """Figures 2.1–2.3."""
-    assert CIRCLE.fun is not None
-    f, c = CIRCLE.fun, lambda x: x[0] ** 2 + x[1] ** 2 - 1
+    f, c = _DISTANCE[0], lambda x: _RING["fun"](x)[0]
     passes, repeating = _passes(0, 0.3), _passes(10, 0.16)[0]
     theta, limits = passes[0]["theta"], (-1.6, 1.7, -0.6, 2.1)
     figure, (tangent, repeated, merit) = panels(1, 3, height=3.1, sharey=True)
@@ -158,26 +145,21 @@ def _ellipse(ax: Axes, x: Array, semi_axes: Array, color: str = GREEN, style: st
     ax.add_patch(Ellipse(tuple(x), *(2 * semi_axes), fill=False, color=color, linestyle=style))
 
 
-def _exact_steps(region: Region) -> Array:
-    """The model's minimisers for ever smaller radii, from the Newton step down to zero."""
-    normal = region.J.T @ region.J
-    matrices = normal + np.geomspace(1e-4, 1e4, 800)[:, None, None] * np.diag(1 / region.v)
-    return np.linalg.solve(matrices, -region.gradient).astype(float)
-
-
 @np.errstate(invalid="ignore")  # at the exact root, the Cauchy step's length is 0/0
 def trust_region_steps() -> Figure:
     """Figures 3.1–3.5, and the whole run."""
     start = system_start(**VALLEY.for_system(), args=(), scaled=False)
     x, box = start.x, start.problem.box
-    region = Region(start, *box)
-    exact, radius, limits = _exact_steps(region), 1.3, (-1.7, 2.3, -1.2, 2.8)
+    region, radius, limits = Region(start, *box), 1.3, (-1.7, 2.3, -1.2, 2.8)
+    # The model's minimisers for ever smaller radii, from the Newton step down to zero.
+    dampings = np.geomspace(1e-4, 1e4, 800)[:, None, None] * np.diag(1 / region.v)
+    exact = np.linalg.solve(region.J.T @ region.J + dampings, -region.gradient)
 
     def best(radius: float) -> Array:
         return x + min(exact, key=lambda p: abs(region.length(p) - radius))
 
     def residual(grid: Array) -> Array:
-        return np.sqrt(np.linalg.norm(VALLEY.constraints[0]["fun"](grid), axis=0))
+        return np.sqrt(np.linalg.norm(_FLOOR["fun"](grid), axis=0))
 
     def model(grid: Array) -> Array:
         return np.linalg.norm(region.F + (grid.T - x) @ region.J.T, axis=2).T

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ipmlib.problems import nonlinear as check
 from ipmlib.problems.locations import DATA
+from ipmlib.problems.nonlinear import rooms, violation
 from ipmlib.readers.program import read_program
 from ipmlib.restoration.program import Program
 from ipmlib.result import Status
@@ -26,7 +26,7 @@ def read(path: str) -> tuple[Program, list[str]]:
 def contents(program: Program) -> pd.DataFrame:
     """Each part of the problem as it was read, and where its derivative comes from."""
     parts = [("objective", 1, program.jac is True or callable(program.jac))] if program.fun else []
-    _, *values = check.rooms(program, program.start)  # the first are the bounds
+    _, *values = rooms(program, program.start)  # the first are the bounds
     for index, constraint in enumerate(program.constraints):
         if isinstance(constraint, dict):
             kind = "= 0" if constraint["type"].lower() == "eq" else "≥ 0"
@@ -64,7 +64,7 @@ def _answer(solver: Callable[[Program], Any], program: Program) -> Row:
     result, seconds = timed(lambda: solver(program), 3)
     return {
         **({"f": float(result.fun)} if program.fun else {}),
-        "violation": check.violation(program, result.x),
+        "violation": violation(program, result.x),
         "values": result.nfev,
         "seconds": seconds,
         "success": bool(result.success),
