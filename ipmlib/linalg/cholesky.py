@@ -9,7 +9,6 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
@@ -40,7 +39,9 @@ _BYTES_PER_ENTRY = 12  # a value, plus its share of indices, padding and work sp
 _DISSECTION_FLOPS = 3000  # per entry of the matrix; below this, METIS costs more than it saves
 _SUPERNODAL_FLOPS = 40  # per entry of the factor; below this, BLAS calls cost more than they save
 _DENSE_SHARE = 0.25  # of A's entries; above this, BLAS forms the product sooner
-_WHOLE, _L, _LT, _D, _P, _PT = 0, 4, 5, 6, 7, 8  # CHOLMOD's numbers for the parts of PᵀLDLᵀP
+_SAMPLE = 750_000  # entries of the matrix; at worst, so many take two seconds to order
+_MARGIN = 1.5  # by which a sample's factor must exceed the limit, since no order is the best
+_WHOLE, _FORWARD, _PIVOTS, _BACK = (0,), (7, 4), (6,), (5, 8)  # CHOLMOD's parts of PᵀL·D·LᵀP
 _OPTIONS_LOCK = threading.Lock()
 _METIS_ALONE = """
 import pickle, sys, pymetis
@@ -59,28 +60,31 @@ class NormalCholesky:
     def __init__(self, A: Any) -> None:
         columns = sparse.csc_array(A, dtype=np.float64, copy=True)
         columns.sum_duplicates()
-        self.size = columns.shape[0]
         self._rows, self._columns = _arrays(columns.tocsr()), _arrays(columns)
         filled = columns.nnz > _DENSE_SHARE * columns.shape[0] * columns.shape[1]
         self._dense = columns.toarray() if filled else None
-        most = int(checks.limit_bytes("IPMLIB_MAX_MEMORY_GB") / _BYTES_PER_ENTRY) + 1
-        self._lower = _lower_pattern(self._rows, self._columns, most // 4)
-        self._backend = _backend(self._lower)
-
-        full = _mirror(self._lower, diagonal=False)
-        order = self._backend.minimum_degree()
-        counts = column_counts(*_arrays(full)[:2], order, most)
-        costly = counts.sum() > most or _flops(counts) > _DISSECTION_FLOPS * self._lower.nnz
-        if costly and pymetis:
-            other = _nested_dissection(full)
-            other_counts = column_counts(*_arrays(full)[:2], other, most)
-            if other_counts.sum() <= most and (
-                counts.sum() > most or _flops(other_counts) < _flops(counts)
-            ):
-                order, counts = other, other_counts
-        self.nonzeros, self.flops = int(counts.sum()), _flops(counts)
+        most = int(checks.limit_bytes("IPMLIB_MAX_MEMORY_GB") / _BYTES_PER_ENTRY)
+        self._starts, lower = self._pattern(most // 4)
+        if lower.nnz > 2 * _SAMPLE and lower.shape[0] ** 2 / 2 > _MARGIN * most:
+            # Fewer entries can only fill less, so a sample may spare the ordering of them all.
+            kept = np.random.default_rng(0).random(lower.nnz) < _SAMPLE / lower.nnz
+            kept[self._starts[:-1]] = True  # the diagonal
+            sample = sparse.coo_array((lower.data[kept], np.array(lower.coords)[:, kept]))
+            entries = _best_order(backend(sample), _MARGIN * most, np.inf)[0]
+            checks.within_limit("The Cholesky factor", _BYTES_PER_ENTRY * entries / _MARGIN)
+        self._backend = backend(lower)
+        self.nonzeros, self.flops, order = _best_order(self._backend, most, _DISSECTION_FLOPS)
         checks.within_limit("The Cholesky factor", _BYTES_PER_ENTRY * self.nonzeros)
         self._backend.analyse(order, self.flops > _SUPERNODAL_FLOPS * self.nonzeros)
+
+    def _pattern(self, most: int) -> tuple[Indices, sparse.coo_array]:
+        """The lower triangle of AAᵀ + I, column by column, and where each column starts."""
+        lengths = np.ones(size := len(self._rows[0]) - 1, np.int64)
+        _walk_lower(self._rows, self._columns, lengths, lengths[:0], most)
+        checks.within_limit("The normal matrix", 4 * _BYTES_PER_ENTRY * int(lengths.sum()))
+        starts, owners = np.append(0, np.cumsum(lengths)), np.repeat(np.arange(size), lengths)
+        _walk_lower(self._rows, self._columns, starts[:-1] + 1, found := owners.copy(), most)
+        return starts, sparse.coo_array((np.ones(len(found)), (found, owners)), (size, size))
 
     def factor(self, d: Array, e: Array | float = 0.0, *, relative: float = 0.0) -> float:
         """Factorise, with the diagonal multiplied by 1 + ``relative``.
@@ -88,71 +92,60 @@ class NormalCholesky:
         Where rounding or dependent rows make a pivot non-positive, ``relative`` grows until none
         is, and the value used is returned. ``LinAlgError`` means that no such value exists.
         """
-        values, diagonal_at = self._backend.values, self._lower.indptr[:-1]
-        pattern = self._lower.indptr, self._lower.indices
+        values, diagonal_at, lower = self._backend.values, self._starts[:-1], self._backend.lower
         if self._dense is None:
-            _assemble(self._rows, self._columns, d, (*pattern, values))
+            _assemble(self._rows, self._columns, d, (self._starts, lower.row, values))
         else:
-            columns = np.repeat(np.arange(self.size), np.diff(pattern[0]))
-            values[:] = (self._dense * d @ self._dense.T)[columns, pattern[1]]
+            values[:] = (self._dense * d @ self._dense.T)[lower.col, lower.row]
         diagonal = values[diagonal_at] + e
         diagonal[diagonal == 0] = 1.0  # an empty row
         while relative < 1 and np.isfinite(diagonal).all():
             values[diagonal_at] = diagonal * (1 + relative)
-            if self._backend.factor():
-                return relative
+            with suppress(ArithmeticError, RuntimeError):  # CHOLMOD's and SuperLU's breakdowns
+                self._backend.factor()
+                if (self._backend.inverse_pivots > 0).all():
+                    return relative
             relative = max(1e-15, 30 * relative)
         raise np.linalg.LinAlgError("the normal matrix is not positive definite")
 
     def solve(self, rhs: Array) -> Array:
         """Apply the inverse of the last matrix factorised to a vector, or to each column."""
-        return self._backend.solve(rhs) if rhs.size else np.zeros(rhs.shape)
+        return self._backend.solve(rhs, _WHOLE) if rhs.size else np.zeros(rhs.shape)
 
     def half_solve(self, rhs: Array, *, transposed: bool = False) -> Array:
         """Apply G⁻¹ or G⁻ᵀ, where G·Gᵀ is the last matrix factorised."""
-        return self._backend.half_solve(rhs, transposed)
+        scale = np.sqrt(self._backend.inverse_pivots)
+        if transposed:
+            return self._backend.solve((rhs.T * scale).T, _BACK)
+        return (self._backend.solve(rhs, _FORWARD).T * scale).T
 
 
 class _Cholmod:
-    def __init__(self, lower: sparse.csc_array) -> None:
-        columns = np.repeat(np.arange(lower.shape[0]), np.diff(lower.indptr))
-        self._values = cvxopt.matrix(lower.data)
+    def __init__(self, lower: sparse.coo_array) -> None:
+        self.lower, self._values = lower, cvxopt.matrix(lower.data)
         self.values = np.asarray(self._values).reshape(-1)  # shares cvxopt's memory
-        indices = (cvxopt.matrix(part.astype(np.int64)) for part in (lower.indices, columns))
+        indices = (cvxopt.matrix(np.asarray(part, np.int64)) for part in lower.coords)
         self._matrix = cvxopt.spmatrix(self._values, *indices, lower.shape)
 
     def minimum_degree(self) -> Indices:
         return np.array(list(amd.order(self._matrix)), dtype=np.int64)
 
     def analyse(self, order: Indices, supernodal: bool) -> None:
-        self._supernodal = supernodal
         self._options = {"supernodal": 2 * supernodal, "nmethods": 1}
         self._factor = self._call(cholmod.symbolic, self._matrix, cvxopt.matrix(order))
 
-    def factor(self) -> bool:
+    def factor(self) -> None:
         self._matrix.V = self._values
-        try:
-            self._call(cholmod.numeric, self._matrix, self._factor)
-        except ArithmeticError:
-            return False
-        self._inverse_pivots = np.ones(self._matrix.size[0])
-        if not self._supernodal:  # then the factor is LDLᵀ, which accepts negative pivots
-            self._inverse_pivots = self.solve(self._inverse_pivots, [_D])
-        return bool((self._inverse_pivots > 0).all())
+        self._call(cholmod.numeric, self._matrix, self._factor)
+        self.inverse_pivots = np.ones(self._matrix.size[0])
+        if not self._options["supernodal"]:  # then it is LDLᵀ, which accepts negative pivots
+            self.inverse_pivots = self.solve(self.inverse_pivots, _PIVOTS)
 
-    def half_solve(self, rhs: Array, transposed: bool) -> Array:
-        scale = np.sqrt(self._inverse_pivots)
-        if transposed:
-            return self.solve((rhs.T * scale).T, [_LT, _PT])
-        return (self.solve(rhs, [_P, _L]).T * scale).T
-
-    def solve(self, rhs: Array, systems: Iterable[int] = (_WHOLE,)) -> Array:
-        solution = cvxopt.matrix(0.0, (len(rhs), rhs.size // max(1, len(rhs))))
-        view = np.asarray(solution).reshape(rhs.shape, order="F")
-        view[...] = rhs
+    def solve(self, rhs: Array, systems: tuple[int, ...]) -> Array:
+        solution = cvxopt.matrix(rhs, tc="d")
         for system in systems:
             cholmod.solve(self._factor, solution, system)
-        return view
+        return np.asarray(solution).reshape(rhs.shape, order="F")
 
     def _call(self, function: Any, *arguments: Any) -> Any:
         """cvxopt's options are global, so leave them as they were for its other users."""
@@ -165,59 +158,62 @@ class _Cholmod:
 
 
 class _SuperLU:
-    def __init__(self, lower: sparse.csc_array) -> None:
-        self._lower, self.values = lower, lower.data
+    def __init__(self, lower: sparse.coo_array) -> None:
+        self.lower, self.values = lower, lower.data
 
     def minimum_degree(self) -> Indices:
-        graph = sparse.csr_array(_mirror(self._lower, diagonal=False))
-        if pymetis:
-            return _nested_dissection(graph)
-        return reverse_cuthill_mckee(graph, symmetric_mode=True).astype(np.int64)
+        graph = _graph(self.lower)
+        return _nested_dissection(graph) if pymetis else reverse_cuthill_mckee(graph, True)
 
     def analyse(self, order: Indices, supernodal: bool) -> None:
         self._order = order
 
-    def factor(self) -> bool:
-        matrix = sparse.csc_array(_mirror(self._lower, diagonal=True)[self._order][:, self._order])
-        try:
-            self._factor = splu(matrix, "NATURAL", 0.0, options={"SymmetricMode": True})
-        except RuntimeError:
-            return False
-        return bool((self._factor.U.diagonal() > 0).all())
+    def factor(self) -> None:
+        whole = _graph(self.lower) + sparse.diags_array(self.lower.diagonal())
+        matrix = sparse.csc_array(whole[self._order][:, self._order])
+        self._factor = splu(matrix, "NATURAL", 0.0, options={"SymmetricMode": True})
+        self.inverse_pivots = 1 / self._factor.U.diagonal()
 
-    def solve(self, rhs: Array) -> Array:
-        solution = np.empty(rhs.shape)
-        solution[self._order] = self._factor.solve(rhs[self._order])
-        return solution
-
-    def half_solve(self, rhs: Array, transposed: bool) -> Array:
-        L, scale = self._factor.L, self._factor.U.diagonal() ** -0.5
-        if transposed:
-            return spsolve_triangular(L.T, (rhs.T * scale).T, lower=False)[np.argsort(self._order)]
-        return (spsolve_triangular(L, rhs[self._order]).T * scale).T
+    def solve(self, rhs: Array, systems: tuple[int, ...]) -> Array:
+        if systems == _FORWARD:
+            return spsolve_triangular(self._factor.L, rhs[self._order])
+        if systems == _BACK:
+            return spsolve_triangular(self._factor.L.T, rhs, lower=False)[np.argsort(self._order)]
+        return self._factor.solve(rhs[self._order])[np.argsort(self._order)]
 
 
-def _backend(lower: sparse.csc_array) -> _Cholmod | _SuperLU:
+def backend(lower: sparse.coo_array) -> _Cholmod | _SuperLU:
+    """What orders and factorises the matrix with this lower triangle."""
     return (_Cholmod if cvxopt else _SuperLU)(lower)
 
 
-def approximate_minimum_degree(lower: sparse.csc_array) -> Indices:
-    """CHOLMOD's order for the matrix with this lower triangle; without cvxopt, its stand-in's."""
-    return _backend(lower).minimum_degree()
+def _best_order(solver: Any, most: float, worth: float) -> tuple[int, float, Indices]:
+    """The factor's entries, flops and order. METIS is tried above ``worth`` flops per entry."""
+    lower, order = solver.lower, solver.minimum_degree()
+    entries, flops = factor_size(lower, order)
+    if pymetis and (entries > most or flops > worth * lower.nnz):
+        size = factor_size(lower, other := _nested_dissection(_graph(lower)))
+        if (size[0] > most, size[1]) < (entries > most, flops):
+            return *size, other
+    return entries, flops, order
 
 
-def _mirror(lower: sparse.csc_array, *, diagonal: bool) -> Any:
-    strict = sparse.tril(lower, -1, format="csc")
-    return strict.T + (lower if diagonal else strict)
+def factor_size(lower: sparse.coo_array, order: Indices) -> tuple[int, float]:
+    """The entries and the flops of the factor, for this lower triangle in this order."""
+    i, j = (np.argsort(order)[part] for part in lower.coords)
+    places = np.sort(np.maximum(i, j) * len(order) + np.minimum(i, j))
+    counts = 1.0 + np.cumsum(_count_changes(places, np.zeros((6, len(order)), np.int64)))
+    return int(counts.sum()), float(np.square(counts).sum())
+
+
+def _graph(lower: sparse.coo_array) -> sparse.csr_array:
+    strict = sparse.tril(lower, -1, format="csr")
+    return strict + strict.T
 
 
 def _arrays(matrix: Any) -> Sparse:
     """One index type, so that each kernel is compiled once."""
     return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data
-
-
-def _flops(counts: Indices) -> float:
-    return float(np.square(counts, dtype=np.float64).sum())
 
 
 def _nested_dissection(graph: sparse.csr_array) -> Indices:
@@ -242,43 +238,24 @@ def _nested_dissection(graph: sparse.csr_array) -> Indices:
     return np.array(order, dtype=np.int64)
 
 
-def _lower_pattern(rows: Sparse, columns: Sparse, most: int) -> sparse.csc_array:
-    ends = _walk_lower(rows, columns, np.empty(0, np.int64), most)
-    checks.within_limit("The normal matrix", 4 * _BYTES_PER_ENTRY * (int(ends[-1]) + 1))
-    indices = np.empty(ends[-1], np.int64)
-    _walk_lower(rows, columns, indices, len(indices))
-    lower = sparse.csc_array((np.ones(len(indices)), indices, ends), shape=(len(ends) - 1,) * 2)
-    lower = lower.tocsr().tocsc()  # sorts the indices in linear time
-    lower.indptr, lower.indices, _ = _arrays(lower)
-    return lower
-
-
 @exact_kernel
-def _walk_lower(by_rows: Sparse, by_columns: Sparse, found: Indices, most: int) -> Indices:
-    """Column starts of the lower triangle of AAᵀ + I; its rows go to ``found`` if there is room."""
-    (row_starts, row_columns, _), (starts, rows, _) = by_rows, by_columns
-    size = len(row_starts) - 1
-    ends, seen, total = np.zeros(size + 1, np.int64), np.full(size, -1), 0
-    for j in range(size):
-        if len(found):
-            found[total] = j
-        total += 1
-        for k in row_columns[row_starts[j] : row_starts[j + 1]]:
-            if total - ends[j] == size - j:  # the column is full
-                break
-            p = starts[k + 1] - 1
-            while rows[p] > j:
-                if seen[rows[p]] != j:
-                    seen[rows[p]] = j
+def _walk_lower(A: Sparse, by_columns: Sparse, ends: Indices, found: Indices, most: int) -> None:
+    """Move each column's end past its rows below the diagonal, which go to ``found`` if given."""
+    (row_starts, row_columns, _), (starts, rows, _) = A, by_columns
+    seen, total = np.zeros(len(ends), np.int64), 0
+    for i in range(len(ends)):
+        full = total + i
+        for q in range(row_starts[i], row_starts[i + 1]):
+            p = starts[row_columns[q]]
+            while total < full and rows[p] < i:
+                if seen[rows[p]] != i:
                     if len(found):
-                        found[total] = rows[p]
-                    total += 1
-                p -= 1
-        ends[j + 1] = total
+                        found[ends[rows[p]]] = i
+                    seen[rows[p]], total = i, total + 1
+                    ends[rows[p]] += 1
+                p += 1
         if total > most:
-            ends[-1] = total
             break
-    return ends
 
 
 @exact_kernel
@@ -287,37 +264,41 @@ def _assemble(by_rows: Sparse, by_columns: Sparse, d: Array, lower: Sparse) -> N
     (row_starts, row_columns, row_values), (starts, rows, entries) = by_rows, by_columns
     lower_starts, lower_rows, values = lower
     work = np.zeros(len(row_starts) - 1)
-    below = starts[:-1].copy()  # where each column of A reaches the current row
+    above = np.zeros(len(d), np.int64)  # each column's entries above the current row
     for j in range(len(work)):
         for q in range(row_starts[j], row_starts[j + 1]):
             k = np.uint64(row_columns[q])
             weight = row_values[q] * d[k]
-            for p in range(np.uint64(below[k]), np.uint64(starts[k + np.uint64(1)])):
+            for p in range(np.uint64(starts[k] + above[k]), np.uint64(starts[k + np.uint64(1)])):
                 work[np.uint64(rows[p])] += weight * entries[p]
-            below[k] += 1
+            above[k] += 1
         for p in range(np.uint64(lower_starts[j]), np.uint64(lower_starts[j + 1])):
             i = np.uint64(lower_rows[p])
             values[p], work[i] = work[i], 0.0
 
 
 @exact_kernel
-def column_counts(starts: Indices, neighbours: Indices, order: Indices, most: int) -> Indices:
-    """Entries in each column of the factor, by walking each row's subtree; stops past ``most``."""
-    size = len(order)
-    place = np.empty(size, np.int64)
-    place[order] = np.arange(size)
-    parent, seen, counts, total = np.full(size, -1), np.full(size, -1), np.ones(size, np.int64), 0
+def _count_changes(places: Indices, work: Indices) -> Indices:
+    """Each column's entries less the previous one's, by walking each row's elimination subtree.
+
+    ``places`` are row · size + column. A chain of consecutive columns is crossed in one step.
+    """
+    changes, chain = work[0], work[1]  # a chain is known by its first column
+    end, parent, seen, reached = work[2], work[3], work[4], work[5]
+    size, k = len(chain), 0
     for i in range(size):
-        seen[i] = i
-        for neighbour in neighbours[starts[order[i]] : starts[order[i] + 1]]:
-            j = place[neighbour]
-            while j < i and seen[j] != i:
-                seen[j] = i
-                counts[j] += 1
-                total += 1
-                if parent[j] < 0:
-                    parent[j] = i
-                j = parent[j]
-        if total > most:
-            break
-    return counts
+        while k < len(places) and places[k] < (i + 1) * size:
+            j, k = places[k] - i * size, k + 1
+            while j < i:
+                c, onward = chain[j], i
+                if seen[c] != i:
+                    seen[c], reached[c] = i, end[c] + 1
+                    onward = parent[c] = parent[c] or i
+                if j < reached[c]:
+                    changes[j] += 1
+                    changes[reached[c]] -= 1
+                    reached[c] = j
+                j = onward
+        c = chain[i] = chain[i - 1] if i and parent[chain[i - 1]] == i else i
+        end[c], parent[c] = i, 0
+    return changes

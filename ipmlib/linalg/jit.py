@@ -6,24 +6,20 @@ of arrays, since numba then turns Ctrl-C into a ``SystemError``.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numba
 
 
-def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    def compiled(function: Callable[..., Any]) -> Any:
-        try:
-            return numba.njit(cache=True, error_model="numpy", **options)(function)
-        except RuntimeError:  # no folder for the cache can be written, so compile in each process
-            return numba.njit(error_model="numpy", **options)(function)
-
-    return compiled
+def _compiled(function: Callable[..., Any], **options: Any) -> Any:
+    options |= {"error_model": "numpy", "no_cfunc_wrapper": True}  # C never calls a kernel
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no folder for the cache can be written, so compile in each process
+        return numba.njit(**options)(function)
 
 
-# Sums may be reordered, which lets their loops use SIMD.
-kernel = _compiler(fastmath={"reassoc", "contract", "nsz"})
-# Operations keep their order, but a product and a sum may fuse.
-ordered_kernel = _compiler(fastmath={"contract"})
-# Rounds as the source is written.
-exact_kernel = _compiler()
+kernel = partial(_compiled, fastmath={"reassoc", "contract", "nsz"})  # may reorder sums, for SIMD
+ordered_kernel = partial(_compiled, fastmath={"contract"})  # may only fuse a product and a sum
+exact_kernel = partial(_compiled)  # rounds as the source is written

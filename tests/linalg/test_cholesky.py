@@ -38,6 +38,36 @@ def test_counts_of_a_full_and_of_a_diagonal_factor():
     assert NormalCholesky(sparse.eye_array(7)).nonzeros == 7
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_counts_are_those_of_a_dense_factor_in_any_order(seed):
+    rng = np.random.default_rng(seed)
+    lower = sparse.tril(sparse.random_array((60, 60), density=0.015 * (1 + seed), rng=rng))
+    order = rng.permutation(60)
+    matrix = 30 * np.eye(60) - (lower + lower.T).toarray()  # an M-matrix, so nothing cancels
+    counts = np.count_nonzero(np.linalg.cholesky(matrix[order][:, order]), axis=0)
+    assert cholesky.factor_size(lower, order) == (counts.sum(), counts @ counts)
+
+
+def test_a_sample_refuses_a_hopeless_factor_and_none_that_fits(monkeypatch):
+    A, ordered, best = (
+        sparse.random_array((1500, 3000), density=0.003, rng=0),
+        [],
+        cholesky._best_order,
+    )
+    needed = 12e-9 * NormalCholesky(A).nonzeros
+    monkeypatch.setattr(cholesky, "_SAMPLE", 12_000)
+    monkeypatch.setattr(
+        cholesky, "_best_order", lambda *a: ordered.append(a[0].lower.nnz) or best(*a)
+    )
+    monkeypatch.setenv("IPMLIB_MAX_MEMORY_GB", str(1.001 * needed))
+    NormalCholesky(A)
+    monkeypatch.setenv("IPMLIB_MAX_MEMORY_GB", str(needed / 4))
+    ordered.clear()
+    with pytest.raises(ValueError, match="Cholesky factor"):
+        NormalCholesky(A)
+    assert max(ordered) < 15_000
+
+
 def test_every_ordering_keeps_an_arrow_sparse(monkeypatch):
     monkeypatch.setattr(cholesky, "_DISSECTION_FLOPS", 0)  # so that METIS is wanted
     A = np.eye(200)

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spilu
 
-from ipmlib.linalg.cholesky import approximate_minimum_degree, column_counts
+from ipmlib.linalg.cholesky import backend, factor_size
 from ipmlib.linear.continued import Blocked as Blocked  # for a reader's own direction
 from ipmlib.linear.continued import ContinuedDirection, continued_direction, projected_direction
 from ipmlib.linear.interior import Variant, iterates
@@ -43,12 +43,11 @@ def pcx_size(problem: str, rough_order: bool = False) -> dict[str, Any]:
     normal = sparse.csc_array(pattern @ pattern.T + 1e3 * A.nnz * sparse.eye_array(rows))
     normal.sort_indices()
     if rough_order:
-        order = approximate_minimum_degree(sparse.tril(normal, format="csc"))
+        order = backend(sparse.tril(normal)).minimum_degree()
     else:  # SuperLU holds Liu's multiple minimum degree, as PCx does. Only its order is wanted.
         factor = spilu(normal, drop_tol=1, fill_factor=1, permc_spec="MMD_AT_PLUS_A")
         order = np.argsort(factor.perm_c)
-    graph = normal.indptr.astype(np.int64), normal.indices.astype(np.int64)
-    entries = int(column_counts(*graph, order, rows**2).sum())
+    entries, _ = factor_size(sparse.tril(normal), order)
     return {"rows": rows, "cols": columns, "cholesky_density": (2 * entries - rows) / rows**2}
 
 
