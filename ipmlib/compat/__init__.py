@@ -40,7 +40,6 @@ _MOVED = {
         "studies.tikhonov.findings",
     ],
     "linear.mps": ["readers.mps"],
-    "linear.mps_draft": ["readers.mps_draft"],
     "problems.arrays": ["readers.arrays"],
     "problems.cells": ["readers.cells"],
     "problems.hock_schittkowski_added": ["problems.hock_schittkowski"],

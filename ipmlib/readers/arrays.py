@@ -50,7 +50,7 @@ def read_named_array(path: textfile.FilePath, name: str | None = None, **layout:
     """
     for option in layout:
         checks.choice("each option", option, Table.__init__.__kwdefaults__ or ())
-    file, data = textfile.file_name(path), textfile.read_bytes(path)
+    file, data = textfile.read(path)
     extension = os.path.splitext(file)[1].lower()
     members = zip_members(file, data) if data.startswith(_ZIP) else []
     if data.startswith(_NPY) or extension == ".npy":
@@ -106,9 +106,8 @@ def _from_mat(file: str, data: bytes, name: str | None) -> Any:
     with blaming(file, "a MATLAB file"):
         _check_inflated_size(file, data)
         # scipy's reader can crash the interpreter on a damaged file, so it runs in another.
-        child = subprocess.run(
-            [sys.executable, "-P", "-c", _LOAD_MAT], input=data, capture_output=True, check=False
-        )
+        command = [sys.executable, "-P", "-c", _LOAD_MAT]
+        child = subprocess.run(command, input=data, capture_output=True, check=False)
         if child.returncode:
             raise ValueError("it is damaged, or is another kind of file")
         variables = pickle.loads(child.stdout)  # the child's own output, never the user's bytes
@@ -186,7 +185,7 @@ def read_image(path: textfile.FilePath) -> NamedArray:
     """An image as a 2-D array of greys from 0 (black) to 1, with white behind transparency."""
     from PIL import Image, ImageOps
 
-    file, data = textfile.file_name(path), textfile.read_bytes(path)
+    file, data = textfile.read(path)
     formats = [kind for start, kind in _IMAGE_FORMATS.items() if re.match(start, data)]
     if not formats:
         raise ValueError(f"{file} is not a PNG, JPEG or TIFF image")

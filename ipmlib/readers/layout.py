@@ -80,9 +80,10 @@ class Layout:
 
     def _find_names(self, header: bool | None) -> None:
         """Titles are searched before comments. In prose, any line of another width cuts off."""
-        blanks, titles = self.source.delimiter == " ", list(self.titles.items())
-        comments = list(self.source.splittings(self.start, True)) if header is None else []
-        if blanks and not (header and len(titles[0][1]) == self.width):
+        blanks, titles, comments = self.source.delimiter == " ", list(self.titles.items()), []
+        if header is None and self.source.delimiter is not None:  # a sheet has no comment lines
+            comments = list(self.source.splittings(self.start, comments=True))
+        if self.source.delimiter == " " and not (header and len(titles[0][1]) == self.width):
             titles = list(self.source.splittings(self.start, comments=False))
         self.headers, self.header_line = {0: [""] * self.width}, 0
         for above, prose in ((titles[::-1], blanks), (comments[::-1], True)):

@@ -56,9 +56,8 @@ def _program(name: str, defined: dict[str, Any]) -> Program:
     for given in defined:  # a constraint lost to a slip of the pen would pass unnoticed
         meant = _HABITS.get(given) or "".join(difflib.get_close_matches(given, _OPTIONAL, 1, 0.9))
         if meant and meant not in defined:
-            raise ValueError(
-                f"it defines {given} but not {meant}; rename it, or set {meant} = None"
-            )
+            advice = f"rename it, or set {meant} = None"
+            raise ValueError(f"it defines {given} but not {meant}; {advice}")
     x0, jac = checks.vector("x0", defined["x0"]), defined.get("jac")
     lower, upper = checks.bounds(defined.get("bounds"), x0.size, pairs=True)
     constraints = arguments.as_list(defined.get("constraints"))

@@ -200,10 +200,6 @@ class SheetRows:
                 return
             yield from ((line, [_cell_text(value) for value in row]) for line, row in batch)
 
-    def splittings(self, before: int, comments: bool) -> Iterator[Row]:
-        """A sheet has no comment lines, and its cells are already split."""
-        return iter(())
-
 
 Source = TextRows | SheetRows
 

@@ -1,5 +1,6 @@
 """Read two columns of a user's table as a series."""
 
+import os
 import re
 import unicodedata
 import warnings
@@ -78,7 +79,7 @@ def read_series(
     """
     series = read_named_series(**locals())
     for note in series.notes:
-        warnings.warn(f"{textfile.file_name(path)}: {note}", stacklevel=3)
+        warnings.warn(f"{os.fsdecode(path)}: {note}", stacklevel=3)
     return series.t, series.b
 
 
@@ -97,7 +98,7 @@ def read_named_series(
     if not isinstance(date_format, str | None):
         raise ValueError(f"date_format must be a strptime format, not {date_format!r}")
     markers = [str(marker) for marker in np.ravel(np.array(missing, dtype=object))]
-    table = Table(textfile.file_name(path), textfile.read_bytes(path), **layout)
+    table = Table(*textfile.read(path), **layout)
     if layout.get("delimiter") is None:
         _check_not_one_column(table)
     positions = _choose_columns(table, x, y)

@@ -31,9 +31,7 @@ _SIGNATURES = {
     rb"\xef\xbb\xbf": "utf-8",
 }
 # For each byte that is not part of valid UTF-8, so that a file mixing the two reads well too.
-_WINDOWS_1252 = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)
-}
+_WINDOWS_1252 = dict(enumerate(bytes(range(128, 256)).decode("cp1252", "replace"), 0xDC80))
 
 
 class MissingFileError(FileNotFoundError, ValueError):
@@ -55,17 +53,11 @@ def check_size(name: str, decompressed_bytes: float) -> None:
     checks.within_limit(f"reading {name}", decompressed_bytes, "IPMLIB_MAX_FILE_GB")
 
 
-def file_name(path: FilePath) -> str:
-    """The path as the user gave it, for messages."""
+def read(path: FilePath) -> tuple[str, bytes]:
+    """A file's name as given, and its contents. Compression is told from the first bytes."""
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path must be the name of a file, not of type {type(path).__name__}")
-    return os.fsdecode(path)
-
-
-def read_bytes(path: FilePath) -> bytes:
-    """A file's contents. Compression is told from the first bytes, whatever the name says."""
-    name = file_name(path)
-    contents = io.BytesIO()
+    name, contents = os.fsdecode(path), io.BytesIO()
     try:
         with open(os.path.expanduser(name), "rb") as file:
             check_size(name, os.fstat(file.fileno()).st_size)
@@ -81,7 +73,7 @@ def read_bytes(path: FilePath) -> bytes:
         raise ValueError(f"{name} cannot be read: {cause}") from None
     if not contents.tell():
         raise ValueError(f"{name} is empty")
-    return contents.getvalue()
+    return name, contents.getvalue()
 
 
 @dataclass(frozen=True)
