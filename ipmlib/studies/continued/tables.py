@@ -197,10 +197,8 @@ def size_causes() -> dict[str, list[Cause]]:
     pcx = real_pcx()
 
     def misprint(column: str) -> Cause:
-        return Cause(
-            "A misprint: PCx itself, run on this file, reports our value.",
-            lambda row: pcx[column].get(row["problem"]) == round(row[column], 5),
-        )
+        text = "A misprint: PCx itself, run on this file, reports our value."
+        return Cause(text, lambda row: pcx[column].get(row["problem"]) == round(row[column], 5))
 
     def too_many_rows(row: Row) -> bool:
         entry = manifest("lp").get(row["problem"])

@@ -56,11 +56,9 @@ def report_own(book: Workbook, series: NamedSeries, degree: int, p: float, file:
     for note in series.notes:
         hint = f". {_WHERE_TO_SET}" if _NAMES_AN_OPTION.search(note) else ""
         book.say(f"While reading: {plain(note + hint)}")
-    book.show(
-        _own_figure(series, best.polynomial, p),
-        "The default's fit beside least squares, and its residuals.",
-        alt="The data with the p-norm and least-squares curves, above a plot of the residuals",
-    )
+    alt = "The data with the p-norm and least-squares curves, above a plot of the residuals"
+    figure = _own_figure(series, best.polynomial, p)
+    book.show(figure, "The default's fit beside least squares, and its residuals.", alt=alt)
     unit_t = (t - t.min()) / (np.ptp(t) or 1.0)
     rows = [_own_row(unit_t, b, degree, p, method, best.norm) for method in reversed(NAMES)]
     book.table(
