@@ -14,7 +14,7 @@ from ipmlib.result import Array
 
 _FIRST_DAY, _LAST_DAY = "1955-09-30", "1997-09-30"  # 10,958 weekdays
 _TENTHS = np.arange(1, 11) / 10
-_FORMULAS: dict[str, tuple[Array, Callable[[Array], Array]]] = {
+_FORMULAS: dict[str, tuple[np.ndarray, Callable[[Array], Array]]] = {
     "sqrt": (_TENTHS, lambda t: np.sqrt(1 + t)),
     "sqrt_rounded": (_TENTHS, lambda t: np.sqrt(1 + t).round(4)),
     "exp": (_TENTHS, np.exp),  # the paper's jump on 0.1 < t < 0.2 contains no point
