@@ -48,8 +48,18 @@ import numpy as np
 import pandas as pd
 
 import ipmlib
-from ipmlib.studies.tikhonov import cases, figures, findings, own, tables
-from ipmlib.workbook import Cause, Column, Experiment, Rule, Workbook, factor, panels, product
+from ipmlib.studies.tikhonov import cases, figures, own, tables
+from ipmlib.workbook import (
+    Cause,
+    Column,
+    Experiment,
+    Rule,
+    Workbook,
+    exact,
+    factor,
+    panels,
+    product,
+)
 
 # %% tags=["parameters"]
 scale: str = "quick"  # quick, or standard for the published sizes
@@ -320,7 +330,7 @@ book.source("ipmlib.linalg.pcg.pcg")
 # calls once an iteration, as it would [one of yours](#A-variant-of-your-own). Here is splitting:
 
 # %% tags=[]
-book.source("ipmlib.tikhonov.preconditioners.splitting")
+book.source("ipmlib.tikhonov.published.splitting")
 
 # %% [markdown] tags=[]
 # **Try it.** Compare the preconditioners' CG steps. For `blur` and `prtomo`, the size is an
@@ -504,8 +514,9 @@ def show(conclusions: dict, rows: pd.DataFrame = runs, rules: dict = RULES) -> N
 
 # %% [markdown] tags=[]
 # Each table shows one statement that the thesis makes of it; one about counts is judged on the
-# rows held out. The column "ends on" names the stop: the thesis's `test`, the `gap`, the `rise` of the
-# early stop, or `maxiter`.
+# rows held out. It must hold on every row, or on three in five where the thesis says "in general",
+# or on four in five for "almost all". The column "ends on" names the stop: the thesis's `test`, the
+# `gap`, the `rise` of the early stop, or `maxiter`.
 #
 # ### Hilbert and baart: Tables 1–9
 #
@@ -521,31 +532,33 @@ hilbert, baart, shaw = (held_out[held_out.problem == p] for p in ("hilbert", "ba
 
 
 def spread(rows: pd.DataFrame) -> pd.Series:
-    errors = findings.by_method(rows, "error_x")
+    errors = tables.by_method(rows, "error_x")
     return errors.max(axis=1) / errors.min(axis=1)
 
 
 def same_order(rows: pd.DataFrame, where: str = "") -> object:
     statement = f"the four methods reach the same order of accuracy{where}"
-    return findings.judged(statement, spread(rows).max() < 10)
+    return tables.judged(statement, spread(rows).max() < 10)
 
 
 def no_dearer(statement: str, rows: pd.DataFrame, *pairs: tuple, margin: float = 1.25) -> object:
-    ratios = pd.concat(findings.ratios(rows, count, *pairs) for count in tables.COUNTS)
-    return findings.judged(statement, ratios.max() <= margin, tested=len(ratios) > 0)
+    ratios = pd.concat(tables.ratios(rows, count, *pairs) for count in tables.COUNTS)
+    return tables.judged(statement, ratios.max() <= margin, tested=len(ratios) > 0)
 
 
 # %% tags=[]
 like_park = on["baart"].query("n == 2000 and method == 'MPIFCC'").error_x / 0.11
+IN_GENERAL = {"note": " in general", "share": 0.6}
+but_the_last = IN_GENERAL | {"note": " in general, but for n = 5000"}
 park = "at n = 2000, MPIFCC's error is of the order of the 0.11 that Park (2019) got with an SVD"
 conclusions = {
     1: same_order(on["hilbert"]),
-    2: findings.fewer(hilbert, "cg_iterations", "MPILU", "MPIFCC"),
-    3: findings.fewer(hilbert, "iterations", "MPCFCC", "MPIFCC"),
-    4: findings.fewer(hilbert, "iterations", "MPCLU", "MPILU"),
-    5: findings.judged(park, like_park.between(0.1, 10).all(), tested=FULL),
-    6: findings.fewer(baart, "cg_iterations", "MPIFCC", "MPILU"),
-    7: findings.fewer(baart, "cg_iterations", "MPCFCC", "MPILU"),
+    2: tables.fewer(hilbert, "cg_iterations", "MPILU", "MPIFCC"),
+    3: tables.fewer(hilbert, "iterations", "MPCFCC", "MPIFCC"),
+    4: tables.fewer(hilbert, "iterations", "MPCLU", "MPILU"),
+    5: tables.judged(park, like_park.between(0.1, 10).all(), tested=FULL),
+    6: tables.fewer(baart[baart.n < 5000], "cg_iterations", "MPIFCC", "MPILU", **but_the_last),
+    7: tables.fewer(baart, "cg_iterations", "MPCFCC", "MPILU"),
     8: no_dearer("MPCFCC's counts are competitive with MPCLU's", baart, ("MPCFCC", "MPCLU")),
 }
 show(conclusions)
@@ -560,7 +573,7 @@ huge, usual = run([shortened(case)]), on["baart"].query("method == 'MPCLU'")
 few = huge.cg_iterations[0] <= 2 * usual.cg_iterations.max()
 few &= huge.error_x[0] < 10 * usual.error_x.min()
 few_steps = "MPCLU needs few steps even here, for the usual order of accuracy"
-show({9: findings.judged(few_steps, few, tested=FULL)}, pd.concat([huge, runs[:0]]))
+show({9: tables.judged(few_steps, few, tested=FULL)}, pd.concat([huge, runs[:0]]))
 
 # %% [markdown] tags=[]
 # ### Blur: Tables 10–13 and Figure 2
@@ -576,10 +589,10 @@ show({9: findings.judged(few_steps, few, tested=FULL)}, pd.concat([huge, runs[:0
 # %% tags=[]
 doubt = "we chose the splitting's rows to get this"
 conclusions = {
-    10: findings.judged("all four methods recover the image", on["blur"].error_x.max() < 1e-3),
-    11: findings.fewer(on["blur"], "cg_iterations", "MPILU", "MPIFCC", doubt=doubt),
-    12: findings.fewer(on["blur"], "iterations", "MPCFCC", "MPIFCC"),
-    13: findings.fewer(on["blur"], "cg_iterations", "MPCLU", "MPCFCC", doubt=doubt),
+    10: tables.judged("all four methods recover the image", on["blur"].error_x.max() < 1e-3),
+    11: tables.fewer(on["blur"], "cg_iterations", "MPILU", "MPIFCC", doubt=doubt),
+    12: tables.fewer(on["blur"], "iterations", "MPCFCC", "MPIFCC"),
+    13: tables.fewer(on["blur"], "cg_iterations", "MPCLU", "MPCFCC", doubt=doubt),
 }
 show(conclusions, rules=BLUR_RULES)
 
@@ -606,8 +619,8 @@ book.figure(
 
 # %% tags=[]
 conclusions = {
-    14: findings.fewer(shaw, "cg_iterations", "MPCFCC", "MPIFCC"),
-    15: findings.fewer(shaw, "cg_iterations", "MPCLU", "MPILU"),
+    14: tables.fewer(shaw, "cg_iterations", "MPCFCC", "MPIFCC"),
+    15: tables.fewer(shaw, "cg_iterations", "MPCLU", "MPILU"),
     16: same_order(on["shaw"]),
     17: no_dearer("MPCLU's counts are very near MPCFCC's", shaw, ("MPCLU", "MPCFCC")),
 }
@@ -630,11 +643,12 @@ book.figure(
 
 # %% tags=[]
 doubt = "we do not know which τ these tables used"
+rows, almost_all = on["phillips"], {"note": " in almost all cases", "share": 0.8}
 conclusions = {
-    18: findings.fewer(on["phillips"], "cg_iterations", "MPIFCC", "MPILU", doubt=doubt),
-    19: findings.fewer(on["phillips"], "operations", "MPILU", "MPIFCC", doubt=doubt),
-    20: findings.fewer(on["phillips"], "iterations", "MPCFCC", "MPIFCC", doubt=doubt),
-    21: findings.fewer(on["phillips"], "operations", "MPILU", "MPCLU", doubt=doubt),
+    18: tables.fewer(rows, "cg_iterations", "MPIFCC", "MPILU", doubt=doubt, **almost_all),
+    19: tables.fewer(rows, "operations", "MPILU", "MPIFCC", doubt=doubt),
+    20: tables.fewer(rows, "iterations", "MPCFCC", "MPIFCC", doubt=doubt, **IN_GENERAL),
+    21: tables.fewer(rows, "operations", "MPILU", "MPCLU", doubt=doubt, **IN_GENERAL),
 }
 show(conclusions)
 
@@ -700,7 +714,14 @@ scatter = (by_tau.residual_high / by_tau.residual_low).max()
 # means only that $y$ proves nothing; $x$ may still be accurate.
 
 # %% tags=[]
-tables.compare_shapes(book, "table_22", "The problems' shapes", TABLE_22)
+def compare_shapes(item: str, title: str, sizes: dict, *causes: Cause) -> None:
+    shapes = book.run(cases.shape, [{"problem": p, "size": size} for p, size in sizes.items()])
+    sides = dict.fromkeys(["m", "n"], Column(rule=exact(), input=True, explained=causes))
+    columns = {**sides, "size": Column("order or side"), "noise_level": None}
+    book.compare(item, title, shapes, keys=["problem"], columns=columns, fold=True)
+
+
+compare_shapes("table_22", "The problems' shapes", TABLE_22)
 
 # %% tags=[]
 SAME_PRECONDITIONER = [("MPCFCC", "MPIFCC"), ("MPCLU", "MPILU")]
@@ -721,7 +742,7 @@ for number, level in [(23, 1e-4), (25, 1e-3), (27, 1e-2)]:
 # %% tags=[]
 scans = runs[runs.problem.str.endswith("tomo")]
 short = scans[scans.method == "MPCLU"]
-loss = findings.ratios(scans, "error_x", ("MPCLU", "MPCFCC")).max()
+loss = tables.ratios(scans, "error_x", ("MPCLU", "MPCFCC")).max()
 
 # %% tags=[] language="say"
 # {{ require((short.stop == "rise").all(), (short.gap > 1e-7).all(), loss < 2) }}
@@ -802,7 +823,7 @@ not_square = Cause(
     "since the thesis computed SVDs at 15000 but not this one.",
     lambda row: row["problem"] == "phillips" and row["m_printed"] != row["n_printed"],
 )
-tables.compare_shapes(book, "table_29", "The shapes of the large problems", TABLE_29, not_square)
+compare_shapes("table_29", "The shapes of the large problems", TABLE_29, not_square)
 
 # %% tags=[]
 levels = book.published("table_29").set_index("problem").noise_level.fillna(0.0)
@@ -894,10 +915,10 @@ book.show(drawing, "The error after each iteration", alt="At τ = 10, it ends ne
 
 # %% tags=[]
 contest = pd.concat([by_svd, by_mpclu], ignore_index=True)
-contest["operations"] = findings.cautious_operations(contest)
-cheaper = findings.ratios(contest, "operations", ("MPCLU", "SVD"))
-rougher = findings.ratios(contest, "error_x", ("MPCLU", "SVD"))
-beats_svd = findings.judged(
+contest["operations"] = tables.cautious_operations(contest)
+cheaper = tables.ratios(contest, "operations", ("MPCLU", "SVD"))
+rougher = tables.ratios(contest, "error_x", ("MPCLU", "SVD"))
+beats_svd = tables.judged(
     "MPCLU is quicker than the SVD, with at least the same order of accuracy",
     cheaper.max() < 1 and rougher.max() < 10,
     tested=FULL,
@@ -963,10 +984,10 @@ moving = np.flatnonzero(np.abs(np.array(ten.errors) - ten.error_x) >= 1e-4)
 
 # %% tags=[]
 fair = runs[runs.problem.isin(DENSE) & (runs.problem != "phillips")]
-steps = findings.ratios(fair[fair.index.isin(held_out.index)], "iterations", *SAME_PRECONDITIONER)
-costs = findings.ratios(fair, "operations", *SAME_PRECONDITIONER)
+steps = tables.ratios(fair[fair.index.isin(held_out.index)], "iterations", *SAME_PRECONDITIONER)
+costs = tables.ratios(fair, "operations", *SAME_PRECONDITIONER)
 printed = pd.concat(book.published(f"table_{number}") for number in compared)
-printed_times = findings.ratios(printed, "time_s", *SAME_PRECONDITIONER)
+printed_times = tables.ratios(printed, "time_s", *SAME_PRECONDITIONER)
 
 # %% tags=[] language="claim"
 # Predictor-corrector mostly needs fewer iterations than primal-dual.
@@ -985,11 +1006,11 @@ printed_times = findings.ratios(printed, "time_s", *SAME_PRECONDITIONER)
 
 # %% tags=[]
 lu = fair.method.str.endswith("LU") * (5 / 3) * fair.n**3  # a dense LU of [A; I]
-winners = pd.DataFrame({"ours": findings.fastest(fair, METHODS, "operations")})
-winners["dense"] = findings.fastest(fair.assign(cost=fair.operations + lu), METHODS, "cost")
+winners = pd.DataFrame({"ours": tables.fastest(fair, METHODS, "operations")})
+winners["dense"] = tables.fastest(fair.assign(cost=fair.operations + lu), METHODS, "cost")
 among_first = winners.index.isin(SIZES, level="problem")
 early, later = winners[among_first].isin(["MPILU", "MPCLU"]), winners[~among_first] == "MPCLU"
-ANSWERS, on_scans = ["no", "partly", "yes"], findings.fastest(scans, METHODS, "operations")
+ANSWERS, on_scans = ["no", "partly", "yes"], tables.fastest(scans, METHODS, "operations")
 
 # %% tags=[] language="claim"
 # On the first five problems, splitting is mostly the faster preconditioner.
@@ -1159,7 +1180,7 @@ direct = runs[runs.time_s.notna() & (runs.problem != "phillips")]  # no shortcut
 largest = direct.sort_values("n").drop_duplicates("problem", keep="last")[tables.PROBLEM]
 defaults = run(under(["auto"], largest.to_dict("records")), cases.solve)
 book.table(
-    findings.beside_the_quickest(defaults, direct.merge(largest)),
+    tables.beside_the_quickest(defaults, direct.merge(largest)),
     "The default, and the soonest published method, on the largest cases that took no shortcut",
     formats={"fun": ".5g"},
 )
@@ -1201,7 +1222,7 @@ book.table(peers, "The default beside general solvers")
 #    then raises the lower bound over the others, for as long as that keeps halving the gap.
 
 # %% tags=[]
-book.source("ipmlib.tikhonov.first_order.FirstOrder._hybrid_gradient")
+book.source("ipmlib.tikhonov.default.FirstOrder._hybrid_gradient")
 
 
 # %% [markdown] tags=[]
@@ -1318,7 +1339,7 @@ book.show(
 # %% tags=[]
 rules = ["quasi-optimality", "discrepancy", "discrepancy, 5% high", "L-curve", "τ = 5e-3"]
 book.table(
-    findings.success_rates(trials, rules),
+    tables.success_rates(trials, rules),
     "How often each rule comes within twice the least error, and its worst ratio",
     formats={"within 2×": ".0%", "worst": ".1f"},
     volatile=["within 2×", "worst"],
@@ -1357,7 +1378,7 @@ fixed, automatic = good["τ = 5e-3"].mean(), good["quasi-optimality"].mean()
 # MPCLU is nearly plain CG. There is no early stop, so that no step wins by giving up.
 
 # %% tags=["play"]
-def heaviest_rows(system: cases.preconditioners.Equations) -> object:
+def heaviest_rows(system: cases.published.Equations) -> object:
     rows = np.argsort(system.theta)[-30:]
     B = np.sqrt(system.theta[rows])[:, None] * system.A[rows]
     _, values, vectors = np.linalg.svd(B, full_matrices=False)
@@ -1379,7 +1400,7 @@ mine = book.variant("heaviest rows", heaviest_rows, SMALL_ROWS)
 
 # %% [markdown] tags=[]
 # CG steps are not the whole cost: this step also pays for a small SVD at each iteration. The
-# published ones are `splitting` and `controlled_cholesky` in `cases.preconditioners`, and
+# published ones are `splitting` and `controlled_cholesky` in `cases.published`, and
 # `ipmlib.tikhonov_l1(A, b, method="MPCLU", preconditioner=heaviest_rows)` runs it on any dense $A$.
 #
 # To keep a step in a file, save the function as `my_steps.py` beside this notebook, under

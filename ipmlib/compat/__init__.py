@@ -21,7 +21,7 @@ _MOVED = {
     "workbook.experiments.regression": ["studies.pnorm.cases"],
     "workbook.experiments.restoration": ["compat.restoration", *_RESTORATION],
     "workbook.experiments.tikhonov": ["studies.tikhonov.cases"],
-    "workbook.experiments.tikhonov_own": ["studies.tikhonov.own"],
+    "workbook.experiments.tikhonov_own": ["compat.tikhonov", "studies.tikhonov.own"],
     "workbook.figures": [],
     "workbook.figures.linear": ["studies.continued.figures"],
     "workbook.figures.linear_tables": ["compat.continued", "studies.continued.tables"],
@@ -34,11 +34,7 @@ _MOVED = {
     "workbook.figures.restoration": _RESTORATION,
     "workbook.figures.restoration_geometry": ["studies.restoration.geometry"],
     "workbook.figures.tikhonov": ["studies.tikhonov.figures"],
-    "workbook.figures.tikhonov_tables": [
-        "compat.tikhonov",
-        "studies.tikhonov.tables",
-        "studies.tikhonov.findings",
-    ],
+    "workbook.figures.tikhonov_tables": ["compat.tikhonov", "studies.tikhonov.tables"],
     "linear.mps": ["readers.mps"],
     "problems.arrays": ["readers.arrays"],
     "problems.cells": ["readers.cells"],
@@ -52,7 +48,9 @@ _MOVED = {
     "restoration.quasi_newton": ["restoration.default"],
     "restoration.solvers": ["restoration.solve"],
     "studies.continued.selection": ["compat.continued"],
+    "studies.tikhonov.findings": ["compat.tikhonov", "studies.tikhonov.tables"],
     "textfile": ["readers.textfile"],
+    "tikhonov.first_order": ["tikhonov.default"],
 }
 
 

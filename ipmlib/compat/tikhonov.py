@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ipmlib import checks
 from ipmlib.problems.inverse import shepp_logan
-from ipmlib.studies.tikhonov import cases, figures, tables
+from ipmlib.studies.tikhonov import cases, figures, own, tables
 from ipmlib.studies.tikhonov.tables import ACCURACY, COLUMNS, COUNTS, PROBLEM
 from ipmlib.workbook.book import Workbook
 from ipmlib.workbook.compare import Cause, Column, Row, Rule, align, exact, factor, missing
@@ -250,3 +251,8 @@ def errors_on_the_way(starts: pd.DataFrame, run: Any, printed: Any | None) -> Fi
     ax.set(xlabel="CG steps so far", ylabel="error")
     ax.legend()
     return figure
+
+
+def compare_methods(problem: Any, tau: str, seconds: float, noise_norm: float = 0.0) -> Any:
+    best = own.restore(problem, tau, noise_norm)
+    return best, own.comparison(problem, best.tau, checks.positive("own_seconds", seconds))

@@ -33,10 +33,6 @@ class Solution:
     fun: float
     gap: float
 
-    @property
-    def bound(self) -> float:
-        return self.fun * (1 - self.gap)
-
 
 def inside(x: Array, box: Box) -> Array:
     return x if box is None else np.clip(x, *box)
@@ -67,7 +63,7 @@ def assess(tau: float, x: Array, y: Array, r: Array, pull: Array, box: Box) -> S
 def merged(tau: float, old: Solution, new: Solution, box: Box = None) -> Solution:
     """The x of lower objective, with the y of higher bound."""
     primal = new if new.fun <= old.fun else old
-    dual = new if new.bound >= old.bound else old
+    dual = new if new.fun * (1 - new.gap) >= old.fun * (1 - old.gap) else old
     if primal is dual:
         return primal
     return assess(tau, primal.x, dual.y, primal.residual, dual.stationarity + tau * dual.x, box)
@@ -118,15 +114,12 @@ def interior_point(x: Array, y: Array, residual: Array) -> Point:
     return Point(x, y, u, v, 1 - y, 1 + y)
 
 
-def origin(A: Any, b: Array) -> Point:
-    return interior_point(np.zeros(A.shape[1]), np.zeros(len(b)), b)
-
-
 def iterates(
-    A: Any, b: Array, tau: float, system: Reduced, start: Point, centring: Centring | None = None
+    system: Reduced, b: Array, tau: float, p: Point | None = None, centring: Centring | None = None
 ) -> Iterates:
-    """The start, then each iterate: primal-dual given a rule for σ, else predictor-corrector."""
-    p, pairs = start, 2 * len(b)
+    """The start p, then each iterate: primal-dual given a rule for σ, else predictor-corrector."""
+    A, pairs = system.A, 2 * len(b)
+    p = p or interior_point(np.zeros(A.shape[1]), np.zeros(len(b)), b)
     while True:
         now = certify(A, b, tau, p.x, p.y)
         yield p, now

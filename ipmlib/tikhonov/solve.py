@@ -15,8 +15,7 @@ from ipmlib.result import Callback, History, Status
 from ipmlib.tikhonov import penalty
 from ipmlib.tikhonov.default import Default
 from ipmlib.tikhonov.iteration import Outcome, Solution, Task
-from ipmlib.tikhonov.preconditioners import Preconditioner
-from ipmlib.tikhonov.published import METHODS, READINGS, Published
+from ipmlib.tikhonov.published import METHODS, READINGS, Preconditioner, Published
 
 
 @checks.known_options

@@ -9,8 +9,7 @@ from ipmlib import inverse_problem, tikhonov_l1
 from ipmlib.problems.folding import folded
 from ipmlib.result import Status
 from ipmlib.tikhonov.iteration import Task
-from ipmlib.tikhonov.preconditioners import split, split_by_few_rows
-from ipmlib.tikhonov.published import METHODS, READINGS, Published
+from ipmlib.tikhonov.published import METHODS, READINGS, Published, split, split_by_few_rows
 from ipmlib.tikhonov.solve import solve_with
 from ipmlib.tikhonov.svd import Filters, LowRank
 

@@ -17,8 +17,7 @@ from ipmlib.result import Status
 from ipmlib.tikhonov import systems
 from ipmlib.tikhonov.default import Default
 from ipmlib.tikhonov.iteration import Task, interior_point, iterates
-from ipmlib.tikhonov.preconditioners import split
-from ipmlib.tikhonov.published import METHODS, Preconditioned, Published
+from ipmlib.tikhonov.published import METHODS, Preconditioned, Published, split
 from ipmlib.tikhonov.solve import solve_with
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:.* does not suit these units")
@@ -141,7 +140,7 @@ def test_steps_solve_the_full_newton_system(shape, corrector, system):
     A, b = generator.standard_normal(shape), generator.standard_normal(m)
     x, y = generator.standard_normal(n), generator.uniform(-0.9, 0.9, m)
     start, centring = interior_point(x, y, b - A @ x), None if corrector else lambda *_: 0.2
-    steps = iterates(A, b, tau, system(sparse.csr_array(A)), start, centring)
+    steps = iterates(system(sparse.csr_array(A)), b, tau, start, centring)
     for (p, _), (following, _) in itertools.pairwise(itertools.islice(steps, 5)):
         one, none, wide, diag = np.eye(m), np.zeros((m, m)), np.zeros((m, n)), np.diag
         jacobian = np.block(  # (3.3.20), in the order x, y, u, v, z, w
@@ -185,7 +184,7 @@ def test_the_factor_is_kept_until_a_solve_is_slow():
     A, b = noisy("phillips", 200)
     system = Preconditioned(Published(A, "MPIFCC"))
     start = interior_point(np.zeros(200), np.zeros(200), b)
-    steps, seen = iterates(A, b, 5e-3, system, start, lambda *_: 0.05), []
+    steps, seen = iterates(system, b, 5e-3, start, lambda *_: 0.05), []
     for _ in itertools.islice(steps, 16):
         inverse = system.precondition
         seen.append((inverse and inverse.eta, inverse, system.cg_iterations > 50))

@@ -13,22 +13,21 @@ from ipmlib.problems.inverse import CURVES, add_noise, inverse_problem
 from ipmlib.result import Array, History
 from ipmlib.studies import stopwatch
 from ipmlib.studies.tikhonov.runs import TAU, Row, load_kernels, recovered, relative, solve, timed
-from ipmlib.tikhonov import preconditioners
+from ipmlib.tikhonov import published
 from ipmlib.tikhonov.default import Default
-from ipmlib.tikhonov.iteration import Task, certify, iterates, origin
-from ipmlib.tikhonov.published import Preconditioned, Published
+from ipmlib.tikhonov.iteration import Task, certify, iterates
 from ipmlib.tikhonov.solve import solve_with
 from ipmlib.tikhonov.svd import Filters, LowRank, l_curve_corner
 from ipmlib.workbook.budget import stop_when_spent
 from ipmlib.workbook.worker import case
 
-__all__ = ["TAU", "preconditioners", "recovered", "relative", "solve", "timed"]
+__all__ = ["TAU", "published", "recovered", "relative", "solve", "timed"]
 
 
 @case("tikhonov.varied")
-def varied(preconditioner: preconditioners.Preconditioner | None = None, **options: Any) -> Row:
+def varied(preconditioner: published.Preconditioner | None = None, **options: Any) -> Row:
     """As ``recovered``, for a reader's own step or settings. An unknown name is refused."""
-    known = {name for taker in (solve, timed, Published) for name in signature(taker).parameters}
+    known = {name for f in (solve, timed, published.Published) for name in signature(f).parameters}
     valid = sorted(known - {"A", "b", "observe", "options", "settings"})
     for name in options:
         checks.choice("each option", name, valid)
@@ -90,7 +89,7 @@ def hilbert_example() -> Row:
 def rows_of_a_chosen(problem: str, size: int, identity_scale: float = 1.0) -> Row:
     """How many of the n pivots of an LU factorisation of [A; identity_scale·I] are rows of A."""
     A = inverse_problem(problem, size)[0]
-    chosen = int(np.sum(preconditioners.split(A, identity_scale).rows < A.shape[0]))
+    chosen = int(np.sum(published.split(A, identity_scale).rows < A.shape[0]))
     return {"n": A.shape[1], "largest": abs(A).max(), "chosen": chosen}
 
 
@@ -100,8 +99,8 @@ def spectra(problem: str, size: int, noise_level: float, iteration: int, **setti
     A, b, _ = inverse_problem(problem, size, noise_level=noise_level)
     row: Row = {}
     for method in ("MPCFCC", "MPCLU", "weighted"):
-        system = Preconditioned(Published(A, method, **settings))
-        steps = iterates(A, b, TAU, system, origin(A, b))
+        system = published.Preconditioned(published.Published(A, method, **settings))
+        steps = iterates(system, b, TAU)
         for _ in range(iteration + 1):
             next(steps)
         M = np.array([system.multiply(unit) for unit in np.eye(A.shape[1])])
@@ -119,8 +118,7 @@ def choose_tau(problem: str, noise_level: float, outliers: float, seed: int) -> 
     noise = np.abs(b - clean).sum()
     ways: list[Any] = [("quasi-optimality", "auto", None), ("discrepancy", "auto", noise)]
     ways += [("discrepancy, 5% high", "auto", 1.05 * noise), ("τ = 5e-3", TAU, None)]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", optimize.OptimizeWarning)  # the errors are the test
+    with warnings.catch_warnings(action="ignore"):  # of a doubtful τ: the errors are the test
         rules = {name: solve_with(solver, Task(b, tau), bound).x for name, tau, bound in ways}
         taus = np.logspace(-7, 3, 41)
         X = np.array([solve_with(solver, Task(b, tau, 1e-6)).x for tau in taus])
@@ -137,8 +135,7 @@ def restore(problem: str, size: int, noise_level: float, outliers: float) -> Row
     A, clean, truth = inverse_problem(problem, size)
     b, filters = add_noise(clean, noise_level, 0, outliers), Filters(A)
     squares = np.array([filters.tikhonov(b, alpha) for alpha in filters.alphas()])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", optimize.OptimizeWarning)
+    with warnings.catch_warnings(action="ignore", category=optimize.OptimizeWarning):
         ours = timed(A, b, "auto", "auto").x
     return {"b": b, "truth": truth, "L1": ours, "L2": squares[relative(squares, truth).argmin()]}
 

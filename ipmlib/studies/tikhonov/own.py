@@ -4,6 +4,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,7 @@ from ipmlib.studies.tikhonov.runs import relative, timed
 from ipmlib.tikhonov import tikhonov_l1
 from ipmlib.tikhonov.published import METHODS
 from ipmlib.workbook.book import Workbook, plain
-from ipmlib.workbook.budget import limited, stop_when_spent
+from ipmlib.workbook.budget import limited
 from ipmlib.workbook.outputs import Progress
 
 _COMPARISON_GB = 0.5  # keeps the published methods' dense factors to seconds
@@ -109,12 +110,12 @@ def from_image(path: str, side: int, blur: float, noise: float, outliers: float)
     return OwnProblem(Path(path).name, A, b, picture, notes, [reading])
 
 
-def _telling(progress: Progress) -> Callback:
-    def tell(step: Any) -> None:
-        progress.say(f"iteration {step.nit}, τ = {step.tau:.3g}, gap {step.gap:.0e}")
-        stop_when_spent()
-
-    return tell
+@contextmanager
+def _telling() -> Iterator[Callback]:
+    """A callback that shows each iteration on a line, which vanishes at the end."""
+    progress = Progress()
+    yield lambda step: progress.say(f"iteration {step.nit}, τ = {step.tau:.3g}, gap {step.gap:.0e}")
+    progress.say("")
 
 
 def restore(problem: OwnProblem, tau: str, noise_norm: float = 0.0) -> Any:
@@ -123,43 +124,27 @@ def restore(problem: OwnProblem, tau: str, noise_norm: float = 0.0) -> Any:
         penalty = tau if tau == "auto" else checks.positive("own_tau", float(tau))
     except ValueError:
         raise ValueError(f'own_tau must be a positive number or "auto", not {tau!r}') from None
-    if noise_norm and checks.positive("own_noise_norm", noise_norm) and penalty != "auto":
+    known = checks.positive("own_noise_norm", noise_norm) if noise_norm else None
+    if known and penalty != "auto":
         raise ValueError("own_noise_norm only guides the choice of τ: leave own_tau at auto")
-    progress, known = Progress(), noise_norm or None
-    with warnings.catch_warnings(action="ignore"):  # a doubt about τ is in the message too
-        best = tikhonov_l1(
-            problem.A, problem.b, penalty, noise_norm=known, callback=_telling(progress)
-        )
-    progress.say("")
-    return best
+    with _telling() as tell, warnings.catch_warnings(action="ignore"):  # the message has any doubt
+        return tikhonov_l1(problem.A, problem.b, penalty, noise_norm=known, callback=tell)
 
 
 def comparison(problem: OwnProblem, tau: float, seconds: float) -> pd.DataFrame:
     """A row for every method, each of which but the default gets ``seconds``."""
-    progress, rows = Progress(), []
-    for method in ("auto", *METHODS):
-        row: dict[str, Any] = {"method": method}
-        budgets = (None, None) if method == "auto" else (seconds, _COMPARISON_GB)
-        with limited(*budgets) as allowance:
-            result = timed(problem.A, problem.b, method, tau, observe=_telling(progress))
-            row |= {
-                "ending": Status(result.status).name.lower().replace("_", " "),
-                "iterations": result.nit,
-            }
-            row |= {name: result[name] for name in ("cg_iterations", "fun", "gap", "time_s")}
-        rows.append(
-            row | ({"ending": f"over the {allowance.spent} budget"} if allowance.spent else {})
-        )
-    progress.say("")
+    rows: list[dict[str, Any]] = [{"method": method} for method in ("auto", *METHODS)]
+    with _telling() as tell:
+        for row in rows:
+            budgets = (None, None) if row["method"] == "auto" else (seconds, _COMPARISON_GB)
+            with limited(*budgets) as allowance:
+                result = timed(problem.A, problem.b, row["method"], tau, observe=tell)
+                row["ending"] = Status(result.status).name.lower().replace("_", " ")
+                row["iterations"] = result.nit
+                row |= {name: result[name] for name in ("cg_iterations", "fun", "gap", "time_s")}
+            if allowance.spent:
+                row["ending"] = f"over the {allowance.spent} budget"
     return pd.DataFrame(rows)
-
-
-def compare_methods(
-    problem: OwnProblem, tau: str, seconds: float, noise_norm: float = 0.0
-) -> tuple[Any, pd.DataFrame]:
-    """Both at once, as released notebooks ask for them."""
-    best = restore(problem, tau, noise_norm)
-    return best, comparison(problem, best.tau, checks.positive("own_seconds", seconds))
 
 
 def solution_table(problem: OwnProblem, x: Array) -> pd.DataFrame:

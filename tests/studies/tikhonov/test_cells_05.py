@@ -93,7 +93,7 @@ def untimed(row):
     ("method", "step"), [("MPCLU", "splitting"), ("MPCFCC", "controlled_cholesky")]
 )
 def test_the_published_step_as_ones_own_gives_the_published_row(method, step):
-    case, step = SHAW | {"method": method}, getattr(cases.preconditioners, step)
+    case, step = SHAW | {"method": method}, getattr(cases.published, step)
     assert untimed(cases.varied(**case, preconditioner=step)) == untimed(cases.recovered(**case))
 
 

@@ -6,6 +6,7 @@ from PIL import Image
 from scipy import io, sparse
 
 from ipmlib import inverse_problem, tikhonov_l1
+from ipmlib.compat.tikhonov import compare_methods
 from ipmlib.studies.tikhonov import own
 
 NAMES = ["A", "b"]
@@ -25,7 +26,7 @@ def test_every_format_gives_the_same_problem(tmp_path, monkeypatch):
         ("A.mtx", "b.csv", NAMES),
         ("A.npy", "both.npz", NAMES),
     ]:
-        best, table = own.compare_methods(own.from_arrays(*files), "0.1", 60)
+        best, table = compare_methods(own.from_arrays(*files), "0.1", 60)
         assert best.fun == pytest.approx(tikhonov_l1(A, b, 0.1).fun)
         # Held to n CG steps, a published method may or may not converge, as rounding decides.
         converged = table[table.ending.isin(["optimal", "stopped early"])]
@@ -40,10 +41,10 @@ def test_every_format_gives_the_same_problem(tmp_path, monkeypatch):
         with pytest.raises(ValueError, match=message):
             own.from_arrays(*files)
     with pytest.raises(ValueError, match="own_tau"):
-        own.compare_methods(own.from_arrays("both.npz", "", NAMES), "small", 60)
+        compare_methods(own.from_arrays("both.npz", "", NAMES), "small", 60)
     for tau, noise_norm in [("0.1", 1.0), ("auto", -1.0)]:
         with pytest.raises(ValueError, match="own_noise_norm"):
-            own.compare_methods(own.from_arrays("both.npz", "", NAMES), tau, 60, noise_norm)
+            compare_methods(own.from_arrays("both.npz", "", NAMES), tau, 60, noise_norm)
 
 
 def test_a_picture_is_shrunk_blurred_and_restored(tmp_path):
@@ -51,15 +52,13 @@ def test_a_picture_is_shrunk_blurred_and_restored(tmp_path):
     Image.fromarray(np.kron(greys, np.ones((3, 3), np.uint8))).save(tmp_path / "wide.png")
     problem = own.from_image(str(tmp_path / "wide.png"), 8, 0.7, 0, 0)
     assert "8 by 5" in problem.notes[0]
-    saved = own.solution_table(problem, own.compare_methods(problem, "auto", 60)[0].x)
+    saved = own.solution_table(problem, compare_methods(problem, "auto", 60)[0].x)
     assert np.allclose(saved.x, greys[saved.row, saved.column] / 255, atol=1e-4)
 
 
 def test_a_method_over_its_budget_is_a_row_that_says_so():
     A, b, _ = inverse_problem("blur", 64)
-    endings = (
-        own.compare_methods(own.OwnProblem("", A, b), "0.005", 1e-9)[1].set_index("method").ending
-    )
+    endings = compare_methods(own.OwnProblem("", A, b), "0.005", 1e-9)[1].set_index("method").ending
     assert endings["auto"] == "optimal" and endings["MPCLU"] == "over the time budget"
     assert endings["weighted"] == "over the memory budget"
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from ipmlib.compat.tikhonov import progress
-from ipmlib.studies.tikhonov import findings, tables
+from ipmlib.studies.tikhonov import tables
 from ipmlib.workbook.compare import factor
 
 CASE = {"problem": "prtomo", "size": 4, "noise_level": 1e-3}
@@ -66,7 +66,7 @@ def test_a_range_allows_for_the_printed_rounding_only():
 
 def test_a_stopped_run_loses_the_race_without_cancelling_it():
     def winners(**rows):
-        return list(findings.fastest(tables.described(runs(**rows)), ["MPILU", "MPCLU"]))
+        return list(tables.fastest(tables.described(runs(**rows)), ["MPILU", "MPCLU"]))
 
     assert winners(MPILU=DONE, MPCLU=STOPPED) == ["MPILU"]
     assert winners(MPILU=CUT_OFF, MPCLU=STOPPED) == []
@@ -79,13 +79,13 @@ def test_a_stopped_run_loses_the_race_without_cancelling_it():
         (DONE, DONE | {"time_s": 1, "error_x": 0.3}, "has over twice the error"),
         (DONE, STOPPED | {"time_s": 11}, "costs more"),
         (DONE, CUT_OFF, "costs more"),
-        (DONE, STOPPED, findings.UNDECIDED),
+        (DONE, STOPPED, tables.UNDECIDED),
         (TOO_BIG, DONE, "wins where the SVD is over budget"),
-        (TOO_BIG, STOPPED, findings.UNDECIDED),
+        (TOO_BIG, STOPPED, tables.UNDECIDED),
     ],
 )
 def test_every_problem_counts_against_the_svd(svd, mpclu, expected):
-    assert list(findings.against_svd(tables.described(runs(SVD=svd, MPCLU=mpclu)))) == [expected]
+    assert list(tables.against_svd(tables.described(runs(SVD=svd, MPCLU=mpclu)))) == [expected]
 
 
 def test_the_simple_reading_stands_beside_the_recovered_one_or_in_for_it():
@@ -124,5 +124,17 @@ def test_a_misprint_explains_only_its_column_and_only_if_the_mended_value_matche
 )
 def test_a_conclusion_follows_the_counts_of_finished_runs(other, word):
     rows = tables.described(runs(MPCLU=DONE, MPILU=other))
-    assert findings.fewer(rows, "iterations", "MPCLU", "MPILU").word == word
-    assert findings.fewer(rows, "iterations", "MPCLU", "MPIFCC").word == "untested"
+    assert tables.fewer(rows, "iterations", "MPCLU", "MPILU").word == word
+    assert tables.fewer(rows, "iterations", "MPCLU", "MPIFCC").word == "untested"
+
+
+def test_a_finding_that_holds_in_general_allows_exceptions_but_not_a_majority_of_them():
+    def word(counts, share):
+        pairs = [runs(MPCLU=DONE, MPILU=DONE | {"iterations": count}) for count in counts]
+        rows = pd.concat(pair.assign(size=size) for size, pair in enumerate(pairs))
+        return tables.fewer(
+            tables.described(rows), "iterations", "MPCLU", "MPILU", share=share
+        ).word
+
+    assert word([4, 4, 2], 1) == word([4, 2, 2], 0.6) == "fails"
+    assert word([4, 4, 2], 0.6) == "holds"
