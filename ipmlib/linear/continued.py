@@ -39,9 +39,8 @@ def continued_direction(step: Blocked) -> Direction | None:
 
     nearest = last.primal[:n]
     # Each row is the least change that moves one pinned component and keeps A·dx: (2.16), (2.17).
-    moves = np.array(
-        [-d * (form.AT @ normal.precondition(form.A[:, [k]].toarray()[:, 0])) for k in pinned]
-    )
+    columns = (form.A[:, [k]].toarray()[:, 0] for k in pinned)
+    moves = np.array([-d * (normal.precondition(column) @ form.A) for column in columns])
     moves[np.arange(len(pinned)), pinned] += 1
 
     def complete(target: Array) -> tuple[Array, Array]:
@@ -70,6 +69,6 @@ def projected_direction(step: Blocked) -> Direction | None:
     if i == j:  # step 5, before a solve is spent
         return None
     dx = last.primal[: len(point.x)]
-    dx = dx + normal.d * (normal.AT @ normal.precondition(point.r_p - normal.A @ dx))
+    dx = dx + normal.d * (normal.precondition(point.r_p - normal.A @ dx) @ normal.A)
     primal = np.concatenate([dx, point.r_u - dx[: len(point.s)]])
     return continued_direction(step._replace(last=last._replace(primal=primal)))

@@ -7,37 +7,42 @@ those in which the model was written.
 import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from ipmlib.linear import verify
-from ipmlib.linear.attempt import Attempt, attempt
-from ipmlib.linear.diagnose import Evidence, without_far_bounds
-from ipmlib.linear.interior import Variant
-from ipmlib.linear.model import LinearProgram, Solution
-from ipmlib.linear.normal import steadiest
+from ipmlib.linear import model as lp
+from ipmlib.linear.interior import Attempt, Variant, attempt
+from ipmlib.linear.model import Errors, LinearProgram, Matrix, Solution, admissible, errors
+from ipmlib.linear.normal import NormalEquations, steadiest
 from ipmlib.linear.rules import BoldRules
 from ipmlib.linear.units import Units
-from ipmlib.result import Status
+from ipmlib.result import Array, History, Status
+
+_ROUNDING = 1e-14  # a sum below this share of its terms may be zero
 
 
 class Search:
-    """Runs on a minimisation whose value v is unit·v + offset to the user, under shared limits."""
+    """Runs on a minimisation whose value v is unit·v + offset to the user, under shared limits.
+
+    ``primal`` and ``dual`` are the least residuals seen. A model one unit in a billion short of
+    feasible has points within tol, so only ``rounding`` shows it to be feasible, or bounded.
+    """
 
     def __init__(self, given: LinearProgram, unit: float, offset: float, **limits: Any) -> None:
         self.given, self.unit, self.offset = given, unit, offset
-        self.limits, self.tol = limits, limits["tol"]
+        self.limits, self.tol, self.deadline = limits, limits["tol"], limits["deadline"]
         self.units = Units(given)  # step 1
-        self.model = self.units.model
-        self.evidence = Evidence(self.model, self.tol, limits["deadline"])
+        self.model, self.primal, self.dual = self.units.model, np.inf, np.inf
+        self.rounding = np.clip(_ROUNDING * given.A.nnz, 1e-13, 1e-10) * max(1, self.tol / 1e-8)
 
     def dependable(self, gondzio: Variant) -> Iterator[Attempt]:
         """Steps 2 to 6; then, only if they settle nothing, the two further runs of step 10."""
         yield self._run(self.model, replace(gondzio, rules=BoldRules()), reshape=True)
         # Needed by Netlib's bandm with 1e15 written for infinity.
-        yield self._run(without_far_bounds(self.model), gondzio, presolve=False, reshape=True)
+        yield self._run(_without_far_bounds(self.model), gondzio, presolve=False, reshape=True)
         # Needed by MIPLIB's dsbmip, and by kb2 with 1e-17 for zero, which misleads the units.
         yield self._run(self.given, replace(gondzio, damping=0.0), equations=steadiest)
 
@@ -49,12 +54,12 @@ class Search:
 
     def settle(self, runs: Iterator[Attempt]) -> Attempt:
         """The first status that the evidence bears out; failing that, a stall at the best point."""
-        evidence, best, least, allowed = self.evidence, None, np.inf, self.tol
+        best, least, allowed = None, np.inf, self.tol
         for tried, run in enumerate(runs):
             found = run.solution if run.status == Status.OPTIMAL else None
-            if run.status == Status.INTERRUPTED or (found and evidence.beyond_doubt(run.onward)):
+            if run.status == Status.INTERRUPTED or (found and self._beyond_doubt(run.onward)):
                 return run  # step 7
-            if run.solution and (error := max(evidence.errors(run.solution))) < least:
+            if run.solution and (error := max(self.errors(run.solution))) < least:
                 best, least = run.solution, error
             if run.status == Status.ITERATION_LIMIT:
                 return Attempt(run.status, best)
@@ -62,9 +67,9 @@ class Search:
                 return proof  # steps 8 and 9
             if run.status == Status.INFEASIBLE:  # against presolve's word, tol is not enough
                 allowed = 0.0
-            feasible = evidence.primal <= max(allowed, evidence.rounding)
+            feasible = self.primal <= max(allowed, self.rounding)
             optimal = found and feasible and not self._disputed(found)  # step 10
-            if time.monotonic() >= evidence.deadline:
+            if time.monotonic() >= self.deadline:
                 return Attempt(Status.ITERATION_LIMIT, best)
             if optimal or run.status == Status.STOPPED_EARLY:
                 return run
@@ -75,34 +80,156 @@ class Search:
         units, as_given = self.units, model is self.given
 
         def natural(solution: Solution) -> Solution:
-            return units.natural(solution) if as_given else verify.admissible(self.model, solution)
+            if model is self.model:
+                return solution
+            return units.natural(solution) if as_given else admissible(self.model, *solution)
 
         def accept(solution: Solution) -> bool:
-            if as_given and not verify.errors(model, solution).within(self.tol):
+            if as_given and not errors(model, solution)[0].within(self.tol):
                 return False
-            return self.evidence.errors(natural(solution)).within(self.tol)
+            return self.errors(natural(solution)).within(self.tol)
 
         x_unit, cost = (1.0, 1.0) if as_given else (units.column, units.cost)
         options |= {"x_unit": x_unit, "objective": lambda v: self.unit * cost * v + self.offset}
         run = attempt(model, variant, accept=accept, **self.limits | options)
         return Attempt(run.status, run.solution and natural(run.solution), map(natural, run.onward))
 
+    def errors(self, solution: Solution) -> Errors:
+        """A solution's errors, which are also evidence."""
+        # Far enough out, rounding alone can satisfy any rows, so count it against them.
+        found, at_worst = errors(self.model, solution, natural=True)
+        self.primal, self.dual = min(self.primal, at_worst), min(self.dual, found.dual_residual)
+        return found
+
+    def _beyond_doubt(self, onward: Iterable[Solution]) -> bool:
+        """Step 7: whether the iterates so far, or three more, rule out a slight conflict."""
+        if max(self.primal, self.dual) <= self.rounding:
+            return True
+        for solution in islice(onward, 3):
+            gap, residual = self.errors(solution).gap, max(self.primal, self.dual)
+            # A large model's residuals may stick above rounding. A conflict would open the gap too.
+            closed = self.model.A.nnz > 1e4 and gap <= 0.1 * self.rounding and residual <= self.tol
+            if closed or residual <= self.rounding:
+                return True
+        return False
+
     def _disproof(self, hints: Iterable[Solution]) -> Attempt | None:
         """A certificate that there is no optimum, sought on whichever side is still in doubt."""
-        evidence, rounding = self.evidence, self.evidence.rounding
-        if evidence.primal > rounding and (y := evidence.farkas(hints)) is not None:
+        if self.primal > self.rounding and (y := self._farkas(hints)) is not None:
             return Attempt(Status.INFEASIBLE, certificate=y * self.units.row)
-        in_doubt = evidence.dual > rounding and evidence.primal <= max(self.tol, rounding)
-        if in_doubt and (ray := evidence.ray(self.model, hints)) is not None:
+        in_doubt = self.dual > self.rounding and self.primal <= max(self.tol, self.rounding)
+        if in_doubt and (ray := self._ray(self.model, hints)) is not None:
             return Attempt(Status.UNBOUNDED, certificate=ray * self.units.column)
+        return None
+
+    def _farkas(self, hints: Iterable[Solution]) -> Array | None:
+        """Step 8: multipliers y such that the rows hold y·Ax above what the bounds on x allow.
+
+        ``hints`` are tried first: a run that diverges often does so along the proof.
+        """
+        model, near, n = self.model, _without_far_bounds(self.model), len(self.model.c)
+        for relaxed in [model] if near is model else [near, model]:
+            free = np.isinf(relaxed.upper), np.isinf(relaxed.lower)
+            for x, y, z in chain(hints, self._solutions(_least_violation(relaxed))):
+                self.errors(nearest := admissible(model, x[:n], y, z[:n]))
+                if self.primal <= self.rounding:
+                    return None
+                for ray, pull, slip in _rays(model.A.T, y, free, self.deadline):
+                    multipliers = np.concatenate([ray, -pull])
+                    terms = multipliers * lp.active_sides(relaxed, multipliers)
+                    if _exceeds_rounding(terms, slip * np.abs(nearest.x)):
+                        return ray
+        return None
+
+    def _ray(self, model: LinearProgram, hints: Iterable[Solution] = ()) -> Array | None:
+        """Step 9: a direction that lowers the objective, and that nothing in ``model`` resists."""
+        limits = zip(model.sides, (-np.inf, np.inf, -1.0, 1.0), strict=True)
+        sides: Any = [np.where(np.isinf(side), limit, 0.0) for side, limit in limits]
+        cone = LinearProgram(model.c, model.A, *sides)
+        resisted = np.isfinite(model.row_upper), np.isfinite(model.row_lower)
+        shrunk = (Solution(x / (1 + np.abs(x).max()), y, z) for x, y, z in hints)
+        for rough, y, _ in chain(shrunk, self._solutions(cone)):
+            direction = np.clip(rough, cone.lower, cone.upper)
+            for ray, _, slip in _rays(model.A, direction, resisted, self.deadline):
+                if _exceeds_rounding(-model.c * ray, slip * np.abs(y)):
+                    return ray
+            duals = admissible(model, direction, y, model.c - y @ model.A)
+            if errors(model, duals, natural=True)[0].dual_residual <= self.rounding:
+                break
         return None
 
     def _disputed(self, solution: Solution) -> bool:
         """Whether multipliers that never came down to rounding hide a way to do better."""
-        if self.evidence.dual <= self.evidence.rounding:
+        if self.dual <= self.rounding:
             return False
-        if verify.errors(self.given, self.units.given(solution)).dual_residual > 1e4 * self.tol:
+        if errors(self.given, self.units.given(solution))[0].dual_residual > 1e4 * self.tol:
             return True
         # A slope too slight for tol may still lead to bounds far beyond x.
-        near = without_far_bounds(self.model, np.abs(solution.x).max())
-        return near is not self.model and self.evidence.ray(near) is not None
+        near = _without_far_bounds(self.model, np.abs(solution.x).max())
+        return near is not self.model and self._ray(near) is not None
+
+    def _solutions(self, auxiliary: LinearProgram) -> Iterator[Solution]:
+        """Ever closer solutions, however the run ended: the certificates' own checks judge them."""
+        options: Any = {"tol": 1e-10, "maxiter": 200, "deadline": self.deadline, "presolve": False}
+        run = attempt(auxiliary, Variant(centrality=True), History(), reshape=True, **options)
+        yield from chain([run.solution], run.onward) if run.solution else []
+
+
+def _without_far_bounds(model: LinearProgram, size: float = 0.0) -> LinearProgram:
+    """Drop the limits far beyond ``size``, and beyond all that hold a point from the origin.
+
+    Iterates drift halfway to such limits, and lose their digits.
+    """
+    forced = np.concatenate([model.row_lower, -model.row_upper, model.lower, -model.upper]).max()
+    far = 1e5 * max(size, forced, lp.smallest(*model.sides))
+    kept: Any = [np.where(np.abs(side) > far, side * np.inf, side) for side in model.sides]
+    same = all(map(np.array_equal, kept, model.sides))
+    return model if same else LinearProgram(model.c, model.A, *kept)
+
+
+def _exceeds_rounding(terms: Array, slips: Array) -> bool:
+    return bool(terms.sum() > 3 * (_ROUNDING * np.abs(terms).sum() + slips.sum()))
+
+
+def _rays(
+    M: sparse.sparray, rough: Array, forbidden_signs: tuple[Any, Any], deadline: float
+) -> Iterator[tuple[Array, Array, Array]]:
+    """Vectors v near ``rough``; Mv, with the signs required; and how far off each entry may be.
+
+    Each entry of Mv is judged beside its own terms, so no choice of units can hide a wrong sign.
+    An interior solution has specks where a ray has zeros; they are cut, at one level after another.
+    """
+    never_above, never_below = forbidden_signs
+    sizes, tried = abs(M), 0
+    for level in (1e-3, 1e-6, 1e-9, 1e-12, 0):
+        v = np.where(np.abs(rough) > level * np.abs(rough).max(initial=0), rough, 0.0)
+        if np.count_nonzero(v) == tried:
+            continue
+        tried = int(np.count_nonzero(v))
+        for _ in range(4):
+            image, terms = M @ v, sizes @ np.abs(v)
+            share = image / np.where(terms > 0, terms, 1)
+            forbidden = np.where(share > 0, never_above, never_below)
+            wrong = np.abs(share[forbidden]).max(initial=0)
+            if wrong <= _ROUNDING:
+                excess = np.where(forbidden, image, 0.0)
+                yield v, image - excess, np.abs(excess) + np.finfo(float).eps * terms
+            if not _ROUNDING < wrong < 1e-4 or time.monotonic() >= deadline:
+                break
+            # The least relative change in v that makes the doubtful entries zero.
+            held = (never_above | never_below) & (terms > 0) & (np.abs(share) <= 10 * wrong)
+            weighted = sparse.diags_array(1 / terms[held]) @ M[held] @ sparse.diags_array(v)
+            normal = NormalEquations(Matrix(weighted))
+            normal.factor(np.ones(len(v)))
+            v = v * np.maximum(1 + normal.project(-share[held], np.zeros(len(v)))[0], 0)
+
+
+def _least_violation(model: LinearProgram) -> LinearProgram:
+    """Minimise the sum of the rows' violations. Its multipliers are a Farkas certificate."""
+    identity = sparse.eye_array(model.A.shape[0], format="csc")
+    short = identity[:, np.isfinite(model.row_lower)]
+    over = identity[:, np.isfinite(model.row_upper)]
+    A, extra = sparse.hstack([model.A, short, -over], format="csc"), short.shape[1] + over.shape[1]
+    c = np.r_[np.zeros_like(model.c), np.ones(extra)]
+    bounds = np.r_[model.lower, np.zeros(extra)], np.r_[model.upper, np.full(extra, np.inf)]
+    return LinearProgram(c, Matrix(A), model.row_lower, model.row_upper, *bounds)

@@ -1,20 +1,28 @@
-"""The one loop behind every method: factorise, predict, correct, step, and perhaps continue."""
+"""The one loop behind every method, and one run of it, which is steps 2 to 6 of the default."""
 
-import itertools
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from itertools import count, islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ipmlib.linear.continued import Blocked, ContinuedDirection, projected_direction
+from ipmlib.linear.model import Errors, LinearProgram, Solution, admissible, errors
 from ipmlib.linear.newton import Direction, Newton, Point
 from ipmlib.linear.normal import NormalEquations
+from ipmlib.linear.presolve import Presolved
 from ipmlib.linear.rules import Rules
-from ipmlib.linear.standard import StandardForm
-from ipmlib.result import Array
+from ipmlib.linear.standard import StandardForm, cheaper_dual
+from ipmlib.result import Array, History, Status
 
 _COST_RATIOS = [1, 12, 40, 150, 500]  # each one that a factorisation exceeds buys a corrector
+_PATIENCE = 25  # iterations allowed without a tenth off the merit
+_DIVERGENCE = 1e6  # growth of the merit over its least value
+_CHECKS = 4  # converged iterates that may fail the check against the original model
+_ONWARD = 8  # iterates on offer after a run has ended
 
 
 @dataclass(frozen=True)
@@ -40,7 +48,7 @@ def iterates(
     stop = rules.stop(point, tol) if rules.stop else None
     correctors = int(np.searchsorted(_COST_RATIOS, normal.cost_ratio)) if variant.centrality else 0
     correctors += rules.more_correctors
-    for k in itertools.count(1):
+    for k in count(1):
         solves = normal.solves
         newton = Newton(point, normal, variant.damping if rules.steadied else None)  # factorises
         direction = newton.direction(-point.products)  # the predictor, (1.20)
@@ -51,7 +59,7 @@ def iterates(
             direction = _centred(newton, direction, target, mu, correctors, rules)
         if rules.steadied:
             direction = newton.refined(direction, tol)
-        primal_step, dual_step = rules.step_lengths(point, direction, variant.tau)
+        primal_step, dual_step = rules.steps(point, direction, variant.tau)
         before, point = point, point.moved(direction, primal_step, dual_step)
         record: dict[str, Any] = {"primal_step": primal_step, "dual_step": dual_step}
 
@@ -84,9 +92,12 @@ def _continued(step: Blocked, variant: Variant) -> tuple[Point, float]:
             "step.point.primal, step.point.y and step.point.dual"
         )
     onward = Direction(*(np.asarray(part, dtype=float) for part in proposed))
-    length = min(variant.rules.step_lengths(point, onward, variant.tau))
+    length = min(variant.rules.steps(point, onward, variant.tau))
     trial = point.moved(onward, length, length)
-    return (trial, length) if not variant.guarded or _acceptable(trial, point) else (point, 0.0)
+    if variant.guarded:  # complementarity must fall, and no residual outgrow the worst error
+        acceptable = trial.gamma < point.gamma and max(trial.errors[:2]) <= max(point.errors)
+        return (trial, length) if acceptable else (point, 0.0)
+    return trial, length
 
 
 def _centred(
@@ -100,7 +111,7 @@ def _centred(
             break
         aims = (min(1.0, rules.reach * step + 0.3) for step in steps)
         products = point.products_after(direction, *aims)
-        target = target + np.maximum(np.clip(products, low, high) - products, -high)
+        target = target + np.maximum(products.clip(low, high) - products, -high)
         trial = newton.direction(target)
         longer = point.steps(trial)
         if sum(longer) < 1.01 * sum(steps) or min(longer) < 0.9 * min(steps):
@@ -109,6 +120,80 @@ def _centred(
     return direction
 
 
-def _acceptable(trial: Point, point: Point) -> bool:
-    """The acceptance test: complementarity falls, and no residual outgrows the worst error."""
-    return trial.gamma < point.gamma and max(trial.errors[:2]) <= max(point.errors)
+class Attempt(NamedTuple):
+    """How a run ended. ``INFEASIBLE`` without a certificate is only presolve's word."""
+
+    status: Status
+    solution: Solution | None = None
+    onward: Iterable[Solution] = ()  # the next few iterates, made on demand and not recorded
+    certificate: Array | None = None
+
+
+def attempt(
+    model: LinearProgram,
+    variant: Variant,
+    history: History,
+    *,
+    tol: float,
+    maxiter: int,
+    deadline: float = np.inf,
+    presolve: bool = True,
+    reshape: bool = False,
+    equations: Callable[..., NormalEquations] = NormalEquations,
+    accept: Callable[[Solution], bool] | None = None,
+    objective: Callable[[float], float] = float,
+    x_unit: Array | float = 1.0,
+) -> Attempt:
+    """Minimise until ``history`` holds ``maxiter`` records, or the clock reaches ``deadline``.
+
+    ``reshape`` presolves with more rules, and iterates on the dual where that is cheaper.
+    ``accept`` checks a converged point, and ``objective`` and ``x_unit`` word the records.
+    """
+    seconds = max(0, deadline - time.monotonic())
+    presolved = Presolved(model, presolve, reshape, time_limit=seconds)  # step 2
+    if time.monotonic() >= deadline:
+        return Attempt(Status.ITERATION_LIMIT)
+    if presolved.model is None:
+        return Attempt(Status.INFEASIBLE if presolved.infeasible else Status.STALLED)
+    dual = cheaper_dual(presolved.model) if reshape else None  # step 3
+    form = dual[0] if dual else variant.rules.form(presolved.model)
+    optimal = accept or (lambda solution: errors(model, solution)[0].within(tol))
+
+    def restored(point: Point) -> Solution:
+        solution = form.solution(point.x, point.y, point.z, point.w)
+        return admissible(model, *presolved.restore(solution))
+
+    if not len(form.c):  # every variable is fixed
+        solution = restored(Point(form, form.c, np.zeros(len(form.b)), form.c))
+        return Attempt(Status.OPTIMAL if optimal(solution) else Status.STALLED, solution)
+
+    steps = _sound(iterates(form, dual[1] if dual else equations(form.A), variant, tol), deadline)
+    onward = (restored(point) for point, _ in islice(steps, _ONWARD))
+    published, best, mark, waited, rejected = bool(variant.rules.stop), None, np.inf, 0, 0
+    for point, record in islice(steps, max(0, maxiter - len(history.records))):  # steps 4 and 5
+        ending = record.pop("ending", None)  # a published stop replaces ours
+        converged = ending == Status.OPTIMAL if published else max(point.errors) <= tol
+        record |= dict(zip(Errors._fields, point.errors, strict=True))
+        record = dual[0].worded(record, point.y) if dual else record | {"fun": point.objective}
+        record["fun"] = objective(record["fun"])
+        interrupted = history.add(lambda: x_unit * restored(point).x, **record)  # noqa: B023
+        if converged and optimal(solution := restored(point)):  # step 6
+            return Attempt(Status.OPTIMAL, solution, onward)
+        if interrupted or ending is not None:
+            status = Status.STOPPED_EARLY if converged else Status.STALLED
+            return Attempt(Status.INTERRUPTED if interrupted else status, restored(point), onward)
+        best, rejected = min(best or point, point, key=lambda p: p.merit), rejected + converged
+        mark, waited = (point.merit, 0) if point.merit < 0.9 * mark else (mark, waited + 1)
+        diverged = point.merit > _DIVERGENCE * max(best.merit, 0.01)
+        if not published and (diverged or waited >= _PATIENCE or rejected >= _CHECKS):
+            break
+    spent = len(history.records) >= maxiter or time.monotonic() >= deadline
+    status = Status.ITERATION_LIMIT if spent else Status.STALLED
+    return Attempt(status, restored(best) if best else None, onward)
+
+
+def _sound(steps: Iterator[Any], deadline: float) -> Iterator[tuple[Point, dict[str, Any]]]:
+    """The iterates, until one breaks down or the time is up."""
+    with suppress(np.linalg.LinAlgError):
+        while time.monotonic() < deadline and np.isfinite((step := next(steps))[0].merit):
+            yield step

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ipmlib.linalg.jit import exact_kernel
-from ipmlib.linear.normal import NormalEquations
+from ipmlib.linear.normal import NormalEquations, norm
 from ipmlib.linear.standard import StandardForm
 from ipmlib.result import Array
 
@@ -31,18 +31,15 @@ class Point:
         self.x, self.s, self.z, self.w = primal[:n], primal[n:], dual[:n], dual[n:]
         self.r_p = form.b - form.A @ self.x
         self.r_u = form.u - self.x[:bounded] - self.s
-        self.r_d = form.c - form.AT @ y - self.z
+        self.r_d = form.c - y @ form.A - self.z
         self.r_d[:bounded] += self.w
         self.products = primal * dual  # −(r_a, r_b)
         self.gamma = float(self.products.sum())  # (1.36)
 
     def moved(self, direction: Direction, primal_step: float, dual_step: float) -> "Point":
-        return Point(
-            self.form,
-            self.primal + primal_step * direction.primal,
-            self.y + dual_step * direction.y,
-            self.dual + dual_step * direction.dual,
-        )
+        primal = self.primal + primal_step * direction.primal
+        y, dual = self.y + dual_step * direction.y, self.dual + dual_step * direction.dual
+        return Point(self.form, primal, y, dual)
 
     def blocking(self, direction: Direction) -> tuple[tuple[float, int], tuple[float, int]]:
         """The primal and the dual step to the boundary, each with the component that blocks it."""
@@ -54,31 +51,29 @@ class Point:
         return min(1.0, tau * primal), min(1.0, tau * dual)
 
     def products_after(self, direction: Direction, primal_step: float, dual_step: float) -> Array:
-        return _products(
-            self.primal, direction.primal, primal_step, self.dual, direction.dual, dual_step
-        )
+        dx, _, dz = direction
+        return _products(self.primal, dx, primal_step, self.dual, dz, dual_step)
 
     def centring(self, affine: Direction, most: float = 1.0, exponent: int = 3) -> float:
         """Mehrotra's μ (1.37)."""
         predicted = self.products_after(affine, *self.steps(affine)).sum()
         return min(most, predicted / self.gamma) ** exponent * self.gamma / len(self.primal)
 
-    @cached_property
+    @property
     def objective(self) -> float:
-        return float(self.form.c @ self.x) * self.form.unit + self.form.offset
+        return float(self.form.c.dot(self.x)) * self.form.unit + self.form.offset
 
     @cached_property
     def errors(self) -> tuple[float, float, float]:
         """Relative primal residual, dual residual and duality gap (1.7)."""
-        form, norm = self.form, np.linalg.norm
-        rows = 1 + norm(form.b) + 1e-7 * norm(self.x)  # a huge x leaves its rounding in r_p
-        primal = max(norm(self.r_p) / rows, norm(self.r_u) / (1 + norm(form.u)))
-        dual = norm(self.r_d) / (1 + norm(form.c) + 1e-7 * norm(self.y))
-        gap = abs(form.c @ self.x - form.b @ self.y + form.u @ self.w) * form.unit
+        form, (b, u, c) = self.form, self.form.norms
+        rows = 1 + b + 1e-7 * norm(self.x)  # a huge x leaves its rounding in r_p
+        primal = max(norm(self.r_p) / rows, norm(self.r_u) / (1 + u))
+        gap = abs(form.c.dot(self.x) - form.b.dot(self.y) + form.u.dot(self.w)) * form.unit
         size = min(1.0, form.unit) + abs(self.objective)
-        return float(primal), float(dual), float(gap / size)
+        return primal, norm(self.r_d) / (1 + c + 1e-7 * norm(self.y)), float(gap / size)
 
-    @cached_property
+    @property
     def merit(self) -> float:
         """Falls toward an optimum. The relative gap would not do: it is near 1 for a long time."""
         return sum(self.errors[:2]) + self.gamma / len(self.primal)
@@ -115,16 +110,13 @@ class Newton:
         The change is added to dx, since computing dx afresh from dy would lose it again.
         """
         point, normal = self.point, self.normal
-        norm = np.linalg.norm
-        accuracy = float(max(1e-2 * norm(point.r_p), 1e-3 * tol * (1 + norm(point.form.b))))
+        accuracy = max(1e-2 * norm(point.r_p), 1e-3 * tol * (1 + point.form.norms[0]))
         dy = normal.refine(point.r_p - normal.A @ direction.primal[: len(point.x)], accuracy)
         if dy is None:
             return direction
-        dx = normal.d * (normal.AT @ dy)
+        dx = normal.d * (dy @ normal.A)
         change = np.concatenate([dx, -dx[: len(point.s)]])
-        return Direction(
-            direction.primal + change, direction.y + dy, direction.dual - self._ratio * change
-        )
+        return Direction(*map(np.add, direction, (change, dy, -self._ratio * change)))
 
 
 @exact_kernel
@@ -138,7 +130,5 @@ def _ratio_test(values: Array, changes: Array) -> tuple[float, int]:
 
 
 @exact_kernel
-def _products(
-    x: Array, dx: Array, primal_step: float, z: Array, dz: Array, dual_step: float
-) -> Array:
-    return (x + primal_step * dx) * (z + dual_step * dz)
+def _products(x: Array, dx: Array, s: float, z: Array, dz: Array, t: float) -> Array:
+    return (x + s * dx) * (z + t * dz)

@@ -1,5 +1,7 @@
 """The normal equations ADAᵀ·dy = r, solved as accurately as the iteration needs."""
 
+import math
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -7,10 +9,16 @@ from scipy.sparse.linalg import splu
 from ipmlib import checks
 from ipmlib.linalg.cholesky import NormalCholesky
 from ipmlib.linalg.jit import exact_kernel
+from ipmlib.linear.model import Matrix, Pair
 from ipmlib.result import Array
 
 _DUAL_PROXIMAL = 1e-14  # added to ADAᵀ, so that y cannot run off where the primal has no interior
 _PATIENCE = 6  # conjugate-gradient steps that may pass without halving the error
+
+
+def norm(vector: Array) -> float:
+    """As numpy's, at a quarter of its fixed cost."""
+    return math.sqrt(vector.dot(vector))
 
 
 class NormalEquations:
@@ -20,14 +28,14 @@ class NormalEquations:
     need, and by more only after a factorisation breaks down.
     """
 
-    def __init__(self, A: sparse.csc_array) -> None:
-        self.A, self.AT, self.solves = A, A.T, 0
+    def __init__(self, A: Matrix) -> None:
+        self.A, self.AT, self.solves, self._relative = A, A.T, 0, 1e-15
         self._dense = _dense_columns(np.diff(A.indptr), A.shape[0])
-        self._sparse = np.delete(np.arange(A.shape[1]), self._dense)
-        checks.within_limit("The block of dense columns", 48 * A.shape[0] * len(self._dense))
-        self._block = A[:, self._dense].toarray()
+        if len(self._dense):
+            checks.within_limit("The block of dense columns", 48 * A.shape[0] * len(self._dense))
+            self._sparse = np.delete(np.arange(A.shape[1]), self._dense)
+            self._block = A[:, self._dense].toarray()
         self.cholesky = NormalCholesky(A[:, self._sparse] if len(self._dense) else A)
-        self._relative = 1e-15
 
     @property
     def cost_ratio(self) -> float:
@@ -50,32 +58,29 @@ class NormalEquations:
         self.solves += 1
         if not len(self._dense):
             return self.cholesky.solve(r)
-        inner = _product_solve(*self._update, self.cholesky.half_solve(r))
-        return self.cholesky.half_solve(inner, transposed=True)
+        p, beta, pivots = self._update
+        inner = _sweep(p, beta, self.cholesky.half_solve(r), 1) / pivots
+        return self.cholesky.half_solve(_sweep(beta, p, inner, -1), transposed=True)
 
-    def project(self, r: Array, h: Array) -> tuple[Array, Array]:
+    def project(self, r: Array, h: Array) -> Pair:
         """(dx, dy) with dx = D(Aᵀdy − h) and A·dx = r, by one solve."""
         dy = self.precondition(r + self.A @ (self.d * h))
-        dx = self.AT @ dy
-        dx -= h
-        dx *= self.d
-        return dx, dy
+        return (dy @ self.A - h) * self.d, dy
 
     def refine(self, error: Array, accuracy: float) -> Array | None:
         """The dy that best removes ``error`` from A·dx, or None if none is needed or found."""
-        dy, search, previous, misses = np.zeros_like(error), np.zeros_like(error), np.inf, 0
-        least, best = np.linalg.norm(error), None
+        dy, search, previous, misses = 0.0, 0.0, np.inf, 0
+        least, best = norm(error), None
         for _ in range(3 * _PATIENCE):
             if not least > accuracy or misses == _PATIENCE:
                 break
             correction = self.precondition(error)
-            product = float(error @ correction)
-            search = correction + np.divide(product, previous) * search
-            image = self.A @ (self.d * (self.AT @ search))
-            length, previous = product / (search @ image), product
+            search = correction + (product := error.dot(correction)) / previous * search
+            image = self.A @ (self.d * (search @ self.A))
+            length, previous = product / search.dot(image), product
             dy, error = dy + length * search, error - length * image
             misses += 1
-            if (size := np.linalg.norm(error)) < 0.5 * least:
+            if (size := norm(error)) < 0.5 * least:
                 least, best, misses = size, dy, 0
         return best
 
@@ -94,13 +99,13 @@ class AugmentedSystem(NormalEquations):
     def precondition(self, r: Array) -> Array:
         return self.project(r, np.zeros_like(self.d))[1]
 
-    def project(self, r: Array, h: Array) -> tuple[Array, Array]:
+    def project(self, r: Array, h: Array) -> Pair:
         self.solves += 1
         both = self._lu.solve(np.concatenate([h, r]))
         return both[: len(h)], both[len(h) :]
 
 
-def steadiest(A: sparse.csc_array) -> NormalEquations:
+def steadiest(A: Matrix) -> NormalEquations:
     """The augmented system, where the model is small enough to afford it."""
     normal = NormalEquations(A)
     return AugmentedSystem(A) if normal.cholesky.flops < 1e8 and A.nnz < 1e5 else normal
@@ -108,7 +113,7 @@ def steadiest(A: sparse.csc_array) -> NormalEquations:
 
 def least_work(lengths: np.ndarray, rows: int) -> float:
     """Roughly the operations in an iteration on columns of these lengths, if nothing fills in."""
-    dense = _dense_columns(np.r_[lengths, np.ones(rows)], rows)  # with a slack for each row
+    dense = _dense_columns(np.append(lengths, np.ones(rows)), rows)  # with a slack for each row
     pairs = np.square(np.delete(lengths, dense), dtype=float).sum() / 2
     entries = min(pairs, rows**2 / 2)
     return 8 * pairs + (60 + entries / rows) * entries + (60 + 8 * len(dense)) * len(dense) * rows
@@ -116,8 +121,8 @@ def least_work(lengths: np.ndarray, rows: int) -> float:
 
 def _dense_columns(lengths: np.ndarray, rows: int) -> np.ndarray:
     """Columns far longer than most, whose clique alone costs more to factorise than many solves."""
-    long = (lengths > 10 * np.median(lengths)) & (lengths**3.0 > 1000 * lengths.sum())
-    dense = np.flatnonzero(long)
+    dense = np.flatnonzero(lengths**3.0 > 1000 * lengths.sum())
+    dense = dense[lengths[dense] > 10 * np.median(lengths)] if len(dense) else dense
     return dense if len(dense) <= rows / 4 else dense[:0]
 
 
@@ -140,20 +145,14 @@ def _product_form(W: Array, beta: Array, pivots: Array) -> None:
 
 
 @exact_kernel
-def _product_solve(p: Array, beta: Array, pivots: Array, r: Array) -> Array:
+def _sweep(p: Array, beta: Array, x: Array, way: int) -> Array:
+    """Overwrite x with (L₁…Lₖ)⁻¹x; or, going backward with p and β exchanged, the transpose's."""
     rows, k = p.shape
-    x, sums = np.empty(rows), np.zeros(k)
-    for i in range(rows):
-        value = r[i]
-        for a in range(k):
+    sums = np.zeros(k)
+    for i in range(rows) if way > 0 else range(rows - 1, -1, -1):
+        value = x[i]
+        for a in range(k) if way > 0 else range(k - 1, -1, -1):
             value -= p[i, a] * sums[a]
             sums[a] += beta[i, a] * value
-        x[i] = value / pivots[i]
-    sums[:] = 0
-    for i in range(rows - 1, -1, -1):
-        value = x[i]
-        for a in range(k - 1, -1, -1):
-            value -= beta[i, a] * sums[a]
-            sums[a] += p[i, a] * value
         x[i] = value
     return x

@@ -5,16 +5,13 @@ from typing import Any
 
 import highspy
 import numpy as np
-from scipy import sparse
 
-from ipmlib.linear import verify
-from ipmlib.linear.model import LinearProgram, Solution
+from ipmlib.linear.model import LinearProgram, Matrix, Solution, admissible
 
 # Dependent rows (rule 10), parallel ones (13) and cancelling entries (14) take more time to find
 # than they save. The published methods also do without the aggregator (12).
 _PLAIN = {"presolve_rule_off": 1 << 10 | 1 << 12 | 1 << 13 | 1 << 14}
 _THOROUGH = {"presolve_rule_off": 1 << 10 | 1 << 13 | 1 << 14, "presolve_substitution_maxfillin": 3}
-_OPTIONS = {"solver": "ipm", "run_crossover": "off", "threads": 1}
 
 
 def to_highs(model: LinearProgram, **options: Any) -> highspy.Highs:
@@ -40,20 +37,16 @@ class Presolved:
     """
 
     def __init__(
-        self,
-        original: LinearProgram,
-        enabled: bool = True,
-        time_limit: float = np.inf,
-        thorough: bool = False,
+        self, original: LinearProgram, enabled: bool = True, thorough: bool = False, **options: Any
     ) -> None:
         self.model: LinearProgram | None = original
         self.infeasible, self.reduced = False, False
         self._original, self._thorough = original, thorough
         if not enabled:
             return
-        options = _OPTIONS | {"time_limit": time_limit} | (_THOROUGH if thorough else _PLAIN)
+        options |= {"solver": "ipm", "run_crossover": "off", "threads": 1}
         try:
-            self._highs = to_highs(original, **options)
+            self._highs = to_highs(original, **options | (_THOROUGH if thorough else _PLAIN))
         except ValueError:
             return
         # HiGHS's first run in a thread fixes how many workers every later run there must ask for.
@@ -71,15 +64,12 @@ class Presolved:
             self.model = None
         elif self.reduced:
             lp = self._highs.getPresolvedLp()
-            entries, A = lp.a_matrix_, sparse.csc_array((lp.num_row_, lp.num_col_))
-            if lp.num_col_:
-                pattern = np.array(entries.index_, np.int32), np.array(entries.start_, np.int32)
-                A = sparse.csc_array((np.array(entries.value_), *pattern), A.shape)
-            sides = lp.row_lower_, lp.row_upper_, lp.col_lower_, lp.col_upper_
-            row_lower, row_upper, lower, upper = (np.array(side, float) for side in sides)
-            self.model = LinearProgram(
-                np.array(lp.col_cost_), A, row_lower, row_upper, lower, upper, lp.offset_
-            )
+            entries, shape = lp.a_matrix_, (lp.num_row_, lp.num_col_)
+            pattern = np.array(entries.index_, np.int32), np.array(entries.start_, np.int32)
+            A = Matrix((np.array(entries.value_), *pattern) if lp.num_col_ else shape, shape)
+            parts = lp.col_cost_, lp.row_lower_, lp.row_upper_, lp.col_lower_, lp.col_upper_
+            c, row_lower, row_upper, lower, upper = (np.array(part, float) for part in parts)
+            self.model = LinearProgram(c, A, row_lower, row_upper, lower, upper, lp.offset_)
 
     def restore(self, solution: Solution) -> Solution:
         """A solution of the reduced model, in the original's variables."""
@@ -93,8 +83,7 @@ class Presolved:
         self._highs.postsolve(given)
         full = self._highs.getSolution()
         x, y, z = (np.array(part, float) for part in (full.col_value, full.row_dual, full.col_dual))
-        if not self._thorough:
-            return Solution(x, y, z)
-        # It may also price a side that a row does not have. The columns' bounds take that over.
-        signed = verify.admissible(self._original, Solution(x, y, z)).row_dual
-        return Solution(x, signed, z + self._original.A.T @ (y - signed))
+        if self._thorough:  # it may also price a side that a row lacks; the bounds take that over
+            signed = admissible(self._original, x, y, z).row_dual
+            y, z = signed, z + (y - signed) @ self._original.A
+        return Solution(x, y, z)

@@ -1,11 +1,15 @@
-"""What Algorithms 1 to 6 leave open: the scaling, the start, the step lengths and the stop."""
+"""What Algorithms 1 to 6 leave open: the scaling, the start, the step lengths and the stop.
+
+PCx 1.1, by Czyzyk, Mehrotra, Wagner and Wright, is the code that the dissertation changed.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
+from ipmlib.linear.model import Matrix, Pair
 from ipmlib.linear.newton import Direction, Point
-from ipmlib.linear.normal import NormalEquations
+from ipmlib.linear.normal import NormalEquations, norm
 from ipmlib.linear.standard import StandardForm
 from ipmlib.result import Array, Status
 
@@ -14,7 +18,7 @@ _WIDEST_PAIR = 100
 
 
 class Rules:
-    """The library's own choices. ``pcx.PCxRules`` holds those of the dissertation's host code."""
+    """The library's own choices. ``PCxRules`` holds those of the dissertation's host code."""
 
     form = StandardForm
     steadied = True  # whether D is regularised, and the direction refined
@@ -26,37 +30,33 @@ class Rules:
     stop: Callable[[Point, float], Callable[[Point], Status | None]] | None = None
 
     def start(self, form: StandardForm, normal: NormalEquations) -> Point:
-        """Mehrotra's start, from the x and the z of least norm."""
-        n, bounded = len(form.c), len(form.u)
-        normal.factor(np.ones(n))
-        x, _ = normal.project(form.b, np.zeros(n))
+        """Mehrotra's: x and z of least norm, then shifted to be positive, and again to balance."""
+        normal.factor(np.ones(len(form.c)))
         minus_z, y = normal.project(np.zeros(len(form.b)), form.c)
-        dual = np.concatenate([-minus_z, minus_z[:bounded] / 2])
-        dual[:bounded] /= 2
-        return self.inside(form, x, y, dual)
-
-    def inside(self, form: StandardForm, x: Array, y: Array, dual: Array) -> Point:
-        """Mehrotra's two shifts: the first makes a point positive, and the second balances it."""
+        x, dual = self.guess(form, normal, -minus_z)
         primal, dual = self.positive(np.concatenate([x, form.u - x[: len(form.u)]]), dual, len(x))
         gamma = primal @ dual
         return Point(form, primal + gamma / 2 / dual.sum(), y, dual + gamma / 2 / primal.sum())
 
-    def positive(self, primal: Array, dual: Array, n: int) -> tuple[Array, Array]:
+    def guess(self, form: StandardForm, normal: NormalEquations, z: Array) -> Pair:
+        """x and (z, w), whatever their signs. A bounded variable's z is shared with its w."""
+        x, bounded = normal.project(form.b, np.zeros(len(z)))[0], len(form.u)
+        return x, np.concatenate([z[:bounded] / 2, z[bounded:], -z[:bounded] / 2])
+
+    def positive(self, primal: Array, dual: Array, n: int) -> Pair:
         return primal + max(-1.5 * primal.min(), 1e-2), dual + max(-1.5 * dual.min(), 1e-2)
 
     def blocking(self, point: Point, direction: Direction) -> tuple[tuple[float, int], ...]:
         """(2.4): each side's step to the boundary, and the component that blocks it, or −1."""
         return point.blocking(direction)
 
-    def step_lengths(
-        self, point: Point, direction: Direction, tau: float | None
-    ) -> tuple[float, float]:
+    def steps(self, point: Point, direction: Direction, tau: float | None) -> tuple[float, float]:
         """(1.40). Mehrotra's τ stops each blocking product at a tenth of the average product."""
         if tau is not None:
             return point.steps(direction, tau)
         (primal, i), (dual, j) = self.blocking(point, direction)
         full = min(1.0, primal), min(1.0, dual)
-        share = (1 - _LEAST_TAU) * point.products_after(direction, *full).mean()
+        share = (1 - _LEAST_TAU) * (point.products_after(direction, *full).sum() / len(point.dual))
 
         def length(limit: float, product: float) -> float:
             tau = 1 - share / product if product > 0 else _LEAST_TAU
@@ -69,13 +69,14 @@ class Rules:
 
     def tightened(self, point: Point) -> Point:
         """The halves of a split variable drift up together, and their difference loses digits."""
-        pairs = point.form.pairs
+        if not (pairs := point.form.pairs).size:
+            return point
         halves = point.x[pairs]
         widest = _WIDEST_PAIR * np.maximum(np.abs(halves[0] - halves[1]), 1)
         excess = np.maximum(halves.min(axis=0) - widest, 0)
         if not excess.any():
             return point
-        primal, dual = lowered_pairs(point, excess), point.dual.copy()
+        primal, dual = _lowered_pairs(point, excess), point.dual.copy()
         dual[pairs] *= halves / primal[pairs]  # which keeps their products
         return Point(point.form, primal, point.y, dual)
 
@@ -85,16 +86,116 @@ class BoldRules(Rules):
 
     exponent, more_correctors, reach, box = 5, 1, 1.5, (0.3, 3.0)
 
-    def positive(self, primal: Array, dual: Array, n: int) -> tuple[Array, Array]:
+    def positive(self, primal: Array, dual: Array, n: int) -> Pair:
         """Each component is raised by itself, so that one outlier cannot displace them all."""
         x, z = np.sqrt(np.mean(primal[:n] ** 2)), np.sqrt(np.mean(dual**2))
         return np.maximum(np.abs(primal), x / 2 + 1e-2), np.maximum(np.abs(dual), 3 * z + 1e-2)
 
 
-def lowered_pairs(point: Point, amounts: Array) -> Array:
+def _lowered_pairs(point: Point, amounts: Array) -> Array:
     """(x, s) with an amount taken off both halves of each split variable."""
     pairs, primal = point.form.pairs, point.primal.copy()
     amounts, bounded = np.broadcast_to(amounts, pairs.shape), pairs < len(point.s)
     primal[pairs] -= amounts
     primal[len(point.x) + pairs[bounded]] += amounts[bounded]
     return primal
+
+
+class PCxForm(StandardForm):
+    """Curtis and Reid's scaling, slack columns included. b and c keep their own size."""
+
+    def scales(self, A: Matrix, varying: np.ndarray) -> Pair:
+        rows, columns = np.zeros(A.shape[0]), np.zeros(A.shape[1])
+        logs = A[:, varying]
+        logs.data = np.log(np.abs(logs.data))
+        if logs.data @ logs.data > 0.1 * logs.nnz:
+            rows, columns[varying] = _curtis_reid(logs)
+        return np.exp(-rows), np.exp(-columns)
+
+    def typical(self, values: Array) -> float:
+        return 1.0
+
+
+def _curtis_reid(logs: Matrix) -> list[Array]:
+    """Rough minimisers r and c of Σ (logs_ij − r_i − c_j)², by conjugate gradients.
+
+    The residual lies on the columns and on the rows in turn. As in PCx, only the last update has
+    the method's momentum term, and the counts of iterations depend on that.
+    """
+    pattern = logs.filled(np.ones(logs.nnz))
+    counts = np.maximum(pattern.sum(axis=1), 1), np.maximum(pattern.sum(axis=0), 1)
+    fitted = [logs.sum(axis=1) / counts[0], np.zeros(logs.shape[1])]
+    changes = [np.zeros(length) for length in logs.shape]
+    side, residual, earlier = 1, logs.sum(axis=0) - fitted[0] @ pattern, np.zeros(logs.shape[0])
+    size, enough, e = residual @ (residual / counts[1]), 0.01 * logs.nnz, 0.0
+    while size > enough:
+        step, carried = residual / counts[side] / (1 - e), e / (1 - e)
+        spread = pattern @ step if side else step @ pattern
+        earlier, residual = residual, -spread - carried * earlier
+        earlier_size, size = size, residual @ (residual / counts[1 - side])
+        e = (1 - e) * size / earlier_size
+        changes[side] = step / (1 - e) if size > enough else step + e * carried * changes[side]
+        fitted[side] += changes[side]
+        side = 1 - side
+    return fitted
+
+
+class PCxStop:
+    """Says of each iterate whether PCx would call it optimal, give up, or go on (None)."""
+
+    def __init__(self, start: Point, tol: float) -> None:
+        b, u, c = start.form.norms
+        self._tol, self._sizes = tol, np.maximum(1, [np.hypot(b, u), c])
+        infeasibility, mu, merit = self._measures(start)
+        self._first_ratio, self._least = infeasibility / mu, [merit]
+
+    def _measures(self, point: Point) -> tuple[float, float, float]:
+        form, residuals = point.form, [np.hypot(norm(point.r_p), norm(point.r_u)), norm(point.r_d)]
+        primal, dual = residuals / self._sizes
+        gap = abs(form.c @ point.x - form.b @ point.y + form.u @ point.w) / max(self._sizes)
+        return max(primal, dual), point.products.mean(), primal + dual + gap
+
+    def __call__(self, point: Point) -> Status | None:
+        infeasibility, mu, merit = self._measures(point)
+        feasible, least = infeasibility < self._tol, self._least
+        if feasible and mu < self._tol / 100 * (1 + abs(point.form.c @ point.x)):
+            return Status.OPTIMAL
+        least.append(min(merit, least[-1]))
+        diverged = not merit <= max(1e5 * least[-1], 1e-8)
+        left_infeasible = not feasible and infeasibility / mu >= 1e6 * self._first_ratio
+        slow = len(least) > 30 and least[-1] >= least[-31] / 2
+        return Status.STALLED if diverged or left_infeasible or slow else None
+
+
+class PCxRules(Rules):
+    form = PCxForm
+    stop = PCxStop
+    steadied = False
+    most_centring = np.inf
+
+    def start(self, form: StandardForm, normal: NormalEquations) -> Point:
+        return self.tightened(super().start(form, normal))
+
+    def guess(self, form: StandardForm, normal: NormalEquations, z: Array) -> Pair:
+        """x is nearest the middle of its bounds, and z is halved, bounded or not."""
+        middle = np.concatenate([form.u / 2, np.zeros(len(z) - len(form.u))])
+        return normal.project(form.b, -middle)[0], np.concatenate([z, -z[: len(form.u)]]) / 2
+
+    def blocking(self, point: Point, direction: Direction) -> tuple[tuple[float, int], ...]:
+        """A side that can take a full step has no blocker."""
+        return tuple(side if side[0] < 1 else (np.inf, -1) for side in point.blocking(direction))
+
+    def tightened(self, point: Point) -> Point:
+        """Put the smaller half of each split variable between 10 and 100."""
+        pairs = point.form.pairs
+        others = np.delete(np.arange(len(point.primal)), pairs)
+        if not pairs.size or not others.size:
+            return point
+        halves = point.x[pairs]
+        half_width = np.abs(halves[0] - halves[1]) / 2
+        # Their geometric mean is then the mean of the other variables.
+        smaller = np.hypot(half_width, point.primal[others].mean()) - half_width
+        primal = _lowered_pairs(point, halves.min(axis=0) - np.clip(smaller, 10, 100))
+        dual = point.dual.copy()
+        dual[pairs] = np.maximum(dual[pairs], 0.01 * point.products[others].mean() / primal[pairs])
+        return Point(point.form, primal, point.y, dual)

@@ -1,12 +1,8 @@
 """A model's natural units: the same whatever units its rows, columns and costs were written in."""
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 
-from ipmlib.linalg.jit import kernel
-from ipmlib.linear.model import LinearProgram, Solution
+from ipmlib.linear.model import LinearProgram, Pair, Solution, product
 from ipmlib.result import Array
 
 # What counts in the fit: an entry of A, a cost, each side of a row, and each bound of a variable.
@@ -25,20 +21,18 @@ class Units:
         size = _small(sides) or _small(bounds) or 1.0
         self.row, self.column = row / size, column * size
         self.cost = _small(given.c * self.column) or 1.0
-        A = given.A.copy()
-        A.data *= row[A.indices] * np.repeat(column, np.diff(A.indptr))
+        A = given.A.filled(given.A.data * (row[given.A.indices] * column[given.A.owners]))
         c = given.c * self.column / self.cost
-        self.model = replace(given, c=c, A=A).with_sides([*sides / size, *bounds / size])
+        self.model = LinearProgram(c, A, *sides / size, *bounds / size)
+        self._factors = self.column, self.row * self.cost, self.cost / self.column
 
     def given(self, solution: Solution) -> Solution:
         """A solution of ``model``, in the units that were given."""
-        x, y, z = solution
-        return Solution(x * self.column, y * self.row * self.cost, z / self.column * self.cost)
+        return Solution(*map(np.multiply, solution, self._factors))
 
     def natural(self, solution: Solution) -> Solution:
         """The inverse of ``given``."""
-        x, y, z = solution
-        return Solution(x / self.column, y / self.row / self.cost, z * self.column / self.cost)
+        return Solution(*map(np.divide, solution, self._factors))
 
 
 def _small(values: Array) -> float:
@@ -47,7 +41,7 @@ def _small(values: Array) -> float:
     return float(np.exp2(np.round(np.log2(sizes[len(sizes) // 4])))) if len(sizes) else 0.0
 
 
-def _fitted_scales(model: LinearProgram) -> tuple[Array, Array]:
+def _fitted_scales(model: LinearProgram) -> Pair:
     """Curtis and Reid's scaling, which a change of units cannot alter, of A, c and the bounds.
 
     Each number is an edge of a graph, and its logarithm is fitted by the difference of the two
@@ -59,27 +53,40 @@ def _fitted_scales(model: LinearProgram) -> tuple[Array, Array]:
     values = np.concatenate(groups)
     sized = np.isfinite(values) & (values != 0)
     heads = np.concatenate([A.indices, np.full(n, objective), rows, rows, columns, columns])[sized]
-    owners = np.repeat(columns, np.diff(A.indptr))
-    tails = np.concatenate([owners, columns, np.full(2 * (m + n), origin)])[sized]
-    heads, tails = heads.astype(np.uint32), tails.astype(np.uint32)  # the quickest to index by
+    tails = np.concatenate([m + A.owners, columns, np.full(2 * (m + n), origin)])[sized]
+    ends = np.array([heads, tails, heads], A.indices.dtype).ravel()
+    near, far = ends[: 2 * len(heads)], ends[len(heads) :]  # each edge, in both directions
     weights = np.repeat(_WEIGHTS, [len(group) for group in groups])[sized]
     logs = np.log2(np.abs(values[sized]))
 
     def misfit(exponents: Array) -> Array:
         return logs - exponents[heads] + exponents[tails]
 
+    def fitted(exponents: Array, weights: Array) -> Array:
+        """Least squares, by conjugate gradients on the graph's Laplacian."""
+        force, links = weights * misfit(exponents), np.append(weights, weights)
+        pull = np.bincount(near, np.append(force, -force), origin + 1)
+        degrees, search, previous = np.bincount(near, links, origin + 1) + 1e-300, 0.0, np.inf
+        for _ in range(1000):
+            if np.abs(step := pull / degrees).max() < 0.02:
+                break
+            search = step + (size := pull.dot(step)) / previous * search
+            image = degrees * search - product(near, far, links, search, origin + 1)
+            length, previous = size / search.dot(image), size
+            exponents, pull = exponents + length * search, pull - length * image
+        return exponents
+
     def refitted(exponents: Array) -> Array:
         ceiling = np.where(np.arange(len(logs)) < A.nnz, 0, np.inf)  # A's large entries all count
         for _ in range(3):
             excess = np.square(np.minimum(misfit(exponents), ceiling) / 8)
-            exponents = _fitted(heads, tails, logs, weights / (1 + excess**2), exponents)
+            exponents = fitted(exponents, weights / (1 + excess**2))
         return exponents
 
     def loss(exponents: Array) -> float:
         return float(weights @ np.minimum(np.abs(misfit(exponents)), _OUTLIER))
 
-    as_given = np.zeros(origin + 1)
-    exponents = _fitted(heads, tails, logs, weights, as_given)
+    exponents = fitted(as_given := np.zeros(origin + 1), weights)
     # Rounding noise and huge bounds must not decide the scale. Refit without what stands out, both
     # from this fit and from the given units, which often show best what is noise.
     if np.count_nonzero(np.abs(misfit(exponents)) > _OUTLIER) > 1e-4 * len(logs):
@@ -88,30 +95,3 @@ def _fitted_scales(model: LinearProgram) -> tuple[Array, Array]:
             exponents = plain
     scales = np.exp2(np.round(exponents - exponents[origin]))
     return 1 / scales[rows], scales[columns]
-
-
-@kernel
-def _fitted(heads: Any, tails: Any, logs: Array, weights: Array, start: Array) -> Array:
-    """The exponents of least squares, by conjugate gradients on the graph's Laplacian."""
-    exponents, previous = start.copy(), np.inf
-    degrees, pull, search = np.full(len(start), 1e-300), np.zeros(len(start)), np.zeros(len(start))
-    for k in range(len(logs)):
-        force = weights[k] * (logs[k] - start[heads[k]] + start[tails[k]])
-        pull[heads[k]] += force
-        pull[tails[k]] -= force
-        degrees[heads[k]] += weights[k]
-        degrees[tails[k]] += weights[k]
-    for _ in range(1000):
-        step = pull / degrees
-        if np.abs(step).max() < 0.02:
-            break
-        product = (pull * step).sum()
-        search, image = step + product / previous * search, np.zeros(len(start))
-        for k in range(len(logs)):
-            force = weights[k] * (search[heads[k]] - search[tails[k]])
-            image[heads[k]] += force
-            image[tails[k]] -= force
-        length, previous = product / (search * image).sum(), product
-        exponents += length * search
-        pull -= length * image
-    return exponents

@@ -14,11 +14,11 @@ from hypothesis import strategies as st
 from scipy import optimize, sparse
 
 from ipmlib import linprog, read_mps, solve_lp
-from ipmlib.linear.dual import DualForm
 from ipmlib.linear.model import LinearProgram, Solution
 from ipmlib.linear.normal import NormalEquations
 from ipmlib.linear.presolve import to_highs
 from ipmlib.linear.solve import METHODS, PCX_METHODS
+from ipmlib.linear.standard import DualForm
 from ipmlib.problems.downloads import manifest
 from ipmlib.problems.lp_families import generated
 

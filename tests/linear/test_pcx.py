@@ -6,7 +6,7 @@ from scipy import sparse
 
 from ipmlib import solve_lp
 from ipmlib.linear.model import LinearProgram
-from ipmlib.linear.pcx import PCxForm
+from ipmlib.linear.rules import PCxForm
 from ipmlib.problems.lp_families import generated
 from ipmlib.result import Status
 

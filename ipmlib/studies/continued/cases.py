@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from ipmlib import checks
-from ipmlib.linear.attempt import attempt
-from ipmlib.linear.interior import Variant
+from ipmlib.linear.interior import Variant, attempt
 from ipmlib.linear.model import as_minimisation
 from ipmlib.linear.normal import NormalEquations
 from ipmlib.linear.presolve import to_highs

@@ -17,7 +17,7 @@ from ipmlib.linear.continued import ContinuedDirection, continued_direction, pro
 from ipmlib.linear.interior import Variant, iterates
 from ipmlib.linear.model import LinearProgram, as_minimisation
 from ipmlib.linear.normal import NormalEquations
-from ipmlib.linear.pcx import PCxForm, PCxRules
+from ipmlib.linear.rules import PCxForm, PCxRules
 from ipmlib.problems.lp_families import load
 from ipmlib.result import Status
 from ipmlib.studies.continued.presolve import presolved
