@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from ipmlib import checks
-from ipmlib.restoration import arguments, inexact_restoration, solve_box_system
-from ipmlib.restoration.program import Program
+from ipmlib.restoration import inexact_restoration, solve_box_system
+from ipmlib.restoration.program import Program, as_list
 
 _OPTIONAL = ("jac", "bounds", "constraints", "names")
 _HABITS = {"cons": "constraints", "bnds": "bounds", "grad": "jac", "gradient": "jac"}
@@ -60,7 +60,7 @@ def _program(name: str, defined: dict[str, Any]) -> Program:
             raise ValueError(f"it defines {given} but not {meant}; {advice}")
     x0, jac = checks.vector("x0", defined["x0"]), defined.get("jac")
     lower, upper = checks.bounds(defined.get("bounds"), x0.size, pairs=True)
-    constraints = arguments.as_list(defined.get("constraints"))
+    constraints = as_list(defined.get("constraints"))
     if "equations" in defined:
         if constraints:
             raise ValueError("constraints go with fun; equations take only bounds")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ipmlib.restoration.model import Point, all_finite, clip, largest, norm
-from ipmlib.restoration.precision import measured
+from ipmlib.restoration.precision import is_noise, measured
 from ipmlib.restoration.scaling import MISFIT, recentred, rescaled, shrunk
 from ipmlib.restoration.subproblem import Subproblem
 from ipmlib.result import Array
@@ -25,7 +25,7 @@ def restoration_steps(start: Point) -> Iterator[Step]:
     point = yield from descent(start)
     point, _ = measured(point, np.zeros(1 + point.c.size))
     point = yield from descent(point, columns=True)
-    random, (lower, upper) = np.random.default_rng(0), start.problem.box
+    random, box = np.random.default_rng(0), start.problem.box
     for k, radius in enumerate((*RESTART_RADII, None)):
         if is_noise(point):
             return
@@ -33,12 +33,12 @@ def restoration_steps(start: Point) -> Iterator[Step]:
             x = np.abs(start.x) if (start.x < 0).any() else -start.x
         else:
             centre = point if k % 2 else start
-            reach = radius * centre.size
-            corners = clip(centre.x + np.array([-reach, reach]), lower, upper)
-            x = random.uniform(corners[0], corners[1], centre.x.size)
+            low, high = clip(centre.x + np.outer([-radius, radius], centre.size), *box)
+            x = random.uniform(low, high, low.size)
         if _usable(restart := Point(start.problem, x)):
             yield restart, {"step": "restart"}
             reached = yield from descent(restart, columns=k % 2 == 1)
+            start.problem.explored += [restart.c, reached.c]
             point = min(point, reached, key=lambda p: norm(p.violation))
     yield from descent(point, rows=False, columns=True)
 
@@ -58,18 +58,11 @@ def system_steps(start: Point, rescalings: int = 5) -> Iterator[Step]:
         yield from system_steps(fresh, rescalings - 1)
 
 
-def is_noise(point: Point) -> bool:
-    """Whether noise, or a move in the last few digits of x, accounts for each violation."""
-    return bool((np.abs(point.violation) <= 4 * point.c_noise + 400 * point.c_rounding).all())
-
-
 def _usable(point: Point) -> bool:
     return all_finite(point.c) and math.isfinite(point.f) and all_finite(point.row_norms)
 
 
-def descent(
-    point: Point, *, rows: bool = True, columns: bool = False
-) -> Generator[Step, None, Point]:
+def descent(point: Point, rows: bool = True, columns: bool = False) -> Generator[Step, None, Point]:
     """Levenberg–Marquardt: minimise ‖violation of the linearised rows‖² + δ‖d‖² in the box.
 
     ``rows`` and ``columns`` say which lines of the Jacobian are scaled to unit length.
@@ -79,7 +72,7 @@ def descent(
     lengths: Any = 1e-8 if columns else 1.0
     progress: list[float] = []
     enough = 0.99 if rows else 0.9999  # the last descent must reach a stationary point
-    while len(progress) < PATIENCE or np.prod(progress[-PATIENCE:]) < enough:
+    while len(progress) < PATIENCE or math.prod(progress[-PATIENCE:]) < enough:
         if rows:  # weights only fall, so that the measure of progress cannot cycle
             weights = np.minimum(weights, np.where(point.row_norms > 0, point.weights, np.inf))
         J, residual = point.jacobian * weights[:, None], point.distance(weights)
@@ -92,7 +85,7 @@ def descent(
             values, _, sides = Subproblem(1.0, J, delta).solve(0.0, lower, upper, sides)
             cut = min(1.0, LONGEST_STEP * largest(point.size) / largest(values[:n] / lengths))
             d = cut * values[:n]
-            change = J @ d
+            change = J.dot(d)
             predicted = residual**2 - norm(change - clip(change, lower[n:], upper[n:])) ** 2
             if not predicted > 1e-12 * cut * residual**2:
                 if delta > 1e-9:

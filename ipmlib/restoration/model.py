@@ -4,7 +4,8 @@ import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -13,57 +14,29 @@ from ipmlib import checks
 from ipmlib.result import Array
 
 EPSILON = float(np.finfo(float).eps)
-_NOTHING = np.empty(0)
 ALWAYS_DENSE = 400  # variables plus constraints
 DENSE_SHARE = 0.05  # of that number squared, as nonzeros of the Jacobian
-
-
 _Value = TypeVar("_Value")
 
 
-class _lazy(Generic[_Value]):
-    """``cached_property`` without the lock that it takes before Python 3.12."""
+class _lazy(cached_property[_Value]):
+    """Without the lock that ``cached_property`` takes before Python 3.12."""
 
-    def __init__(self, compute: Callable[[Any], _Value]) -> None:
-        self._compute = compute
-
-    def __get__(self, instance: Any, _: type) -> _Value:
-        value = instance.__dict__[self._compute.__name__] = self._compute(instance)
+    def __get__(self, instance: Any, _: Any = None) -> _Value:  # type: ignore[override]
+        value = instance.__dict__[self.attrname] = self.func(instance)
         return value
 
 
 @dataclass
 class Function:
-    """A user's function with its derivative (None if missing), and their names for messages."""
+    """A user's function with its derivative (None if missing). Messages begin with ``owner``."""
 
     value: Callable[[Array], Any]
     derivative: Callable[[Array], Any] | None
-    name: str
-    derivative_name: str
+    owner: str
     size: int
     known: tuple[Array, Array] | None = None  # the point and values that revealed the size
     steps: Array | None = None  # of central differences, in units of each variable's size
-
-    def __call__(self, x: Array) -> Array:
-        if self.known:
-            (point, values), self.known = self.known, None
-            if point.tobytes() == x.tobytes():
-                return values
-        values = real(self.name, self.value(x)).ravel()
-        if values.size != self.size:
-            raise ValueError(f"{self.name} must return {self.size} value(s), not {values.size}")
-        return values
-
-    def jacobian(self, x: Array) -> Any:
-        assert self.derivative is not None
-        J, shape = self.derivative(x), (self.size, x.size)
-        if isinstance(J, np.ndarray) or not sparse.issparse(J):
-            J = real(self.derivative_name, J)
-        if J.shape != shape:
-            if min(shape) > 1 or math.prod(J.shape) != max(shape):
-                raise ValueError(f"{self.derivative_name} must return shape {shape}, not {J.shape}")
-            J = J.reshape(shape)
-        return J if isinstance(J, np.ndarray) else sparse.csr_array(J, dtype=float)
 
 
 def real(name: str, returned: Any) -> Array:
@@ -85,27 +58,21 @@ class Problem:
     """
 
     def __init__(
-        self,
-        objective: Function | None,
-        constraints: list[Function],
-        lower: Array,
-        upper: Array,
-        scale: Array,
+        self, f: Function | None, c: list[Function], lower: Array, upper: Array, scale: Array
     ) -> None:
-        self.objective, self.constraints = objective, constraints
+        self.objective, self.constraints, self.functions = f, c, [f, *c] if f else c
         self.n, self.m = scale.size, lower.size - scale.size
-        self.scale = self.ones = np.ones(self.n)
-        self.lower, self.upper = lower, upper
-        self.rescale(scale)
-        # In the user's units: where magnitudes are measured from, and the largest so far.
+        self.lower, self.upper, self.scale = lower, upper, np.ones(self.n)
+        # Where magnitudes are measured from, and the largest so far.
         self.origin, self.visited = np.zeros(self.n), np.zeros(self.n)
-        self.noise = np.zeros(1 + self.m)  # of f and of each constraint, once it has been measured
+        self.rescale(scale)
         self.first_terms = np.zeros(self.m)  # how large each constraint was at the start
+        self.explored: list[Array] = []  # c where restarts of the restoration began and ended
         self.eps: Array | None = None  # the user's own steps for differences
-        self.has_bounds = not np.isinf(self.box).all()
-        self.has_inequalities = bool((self.limits[0] < self.limits[1]).any())
+        self.has_bounds = bool(np.count_nonzero(np.isfinite(self.box)))
+        self.has_inequalities = bool(np.count_nonzero(np.less(*self.limits)))
+        self.movable = np.less(*self.box)
         self.counts = {"nfev": 0, "njev": 0, "constr_nfev": 0, "constr_njev": 0}
-        self.functions = [objective, *constraints] if objective else constraints
         self.differenced = self.rough = any(each.derivative is None for each in self.functions)
         self.dense: bool | None = None  # settled by the first Jacobian
 
@@ -114,23 +81,38 @@ class Problem:
         self.lower, self.upper = self.lower / units, self.upper / units
         self.scale, self.box = self.scale * factors, (self.lower[: self.n], self.upper[: self.n])
         self.limits = self.lower[self.n :], self.upper[self.n :]
+        self.origin, self.visited = self.origin / factors, self.visited / factors
+        self.noise = np.zeros(1 + self.m)  # of f and of c, once it is measured over these scales
 
     def evaluate(self, function: Function, x: Array) -> Array:
         if function is self.objective:
             self.counts["nfev"] += 1
         elif function is self.constraints[0]:
             self.counts["constr_nfev"] += 1
-        return function(x * self.scale)
+        x, known, function.known = x * self.scale, function.known, None
+        if known and known[0].tobytes() == x.tobytes():
+            return known[1]
+        values = real(name := function.owner + "fun", function.value(x)).ravel()
+        if values.size != function.size:
+            raise ValueError(f"{name} must return {function.size} value(s), not {values.size}")
+        return values
 
-    def differentiate(self, function: Function, point: "Point", value: Array) -> Any:
+    def differentiate(self, function: Function, point: "Point", value: Any) -> Any:
         """The user's derivative, or differences: forward ones until better steps are known."""
-        if function.derivative is not None:
-            return function.jacobian(point.x * self.scale) * self.scale
-        return self.differences(function, point.x, value, point.steps(function))
+        if function.derivative is None:
+            return self.differences(function, point.x, np.ravel(value), point.steps(function))
+        J, name = function.derivative(point.x * self.scale), function.owner + "jac"
+        if whole := isinstance(J, np.ndarray) or not sparse.issparse(J):
+            J = real(name, J)
+        if J.shape != (shape := (function.size, self.n)):
+            if min(shape) > 1 or math.prod(J.shape) != max(shape):
+                raise ValueError(f"{name} must return shape {shape}, not {J.shape}")
+            J = J.reshape(shape)
+        return (J if whole else sparse.csr_array(J, dtype=float)) * self.scale
 
     def differences(self, function: Function, x: Array, value: Array, steps: Array) -> Array:
         """Quotients from inside the box: of first order while ``rough``, and then of second."""
-        checks.within_limit(f"differencing {function.name}", 8.0 * value.size * self.n)
+        checks.within_limit(f"differencing {function.owner}fun", 8.0 * value.size * self.n)
         J = np.zeros((value.size, self.n))
         for j, (h, low, high) in enumerate(zip(steps, *self.box, strict=True)):
             forward, back = min(h, (high - x[j]) / 2), -min(h, (x[j] - low) / 2)
@@ -157,16 +139,13 @@ class Problem:
         """The constraints' Jacobians as one matrix, dense if it is small or well filled."""
         if self.dense is None:
             order = self.n + self.m
-            filled = sum(
-                np.count_nonzero(J) if isinstance(J, np.ndarray) else J.nnz for J in blocks
-            )
-            self.dense = bool(order <= ALWAYS_DENSE or filled > DENSE_SHARE * order**2)
-            if self.dense:
-                checks.within_limit("a dense Jacobian", 4 * 8.0 * order**2)
+            filled = (J.nnz if sparse.issparse(J) else np.count_nonzero(J) for J in blocks)
+            self.dense = bool(order <= ALWAYS_DENSE or sum(filled) > DENSE_SHARE * order**2)
+            checks.within_limit("a dense Jacobian", 4 * 8.0 * order**2 * self.dense)
         blocks = blocks or [np.empty((0, self.n))]
         if not self.dense:
             return sparse.vstack([sparse.csr_array(J) for J in blocks], format="csr")
-        return _joined([dense(J) for J in blocks])
+        return dense(blocks[0]) if len(blocks) == 1 else np.concatenate([*map(dense, blocks)])
 
 
 class Point:
@@ -174,12 +153,11 @@ class Point:
 
     def __init__(self, problem: Problem, x: Array) -> None:
         self.problem, self.x = problem, clip(x, *problem.box) if problem.has_bounds else x
-        self.values = [problem.evaluate(function, self.x) for function in problem.constraints]
-        self.c = _joined(self.values) if self.values else _NOTHING
+        self._parts = parts = [problem.evaluate(each, self.x) for each in problem.constraints]
+        self.c = parts[0] if len(parts) == 1 else np.concatenate(parts or [np.empty(0)])
         # An inequality is the equation c(x) = s, with its slack s as near to c(x) as it may be.
-        self.slack = problem.limits[0]
-        if problem.has_inequalities:
-            self.slack = clip(self.c, *problem.limits)
+        low, high = problem.limits
+        self.slack = clip(self.c, low, high) if problem.has_inequalities else low
         self.violation = self.c - self.slack
 
     @_lazy
@@ -188,13 +166,16 @@ class Point:
         return float(self.problem.evaluate(objective, self.x)[0]) if objective else 0.0
 
     @_lazy
+    def values(self) -> Array:
+        return np.concatenate([[self.f], self.c])
+
+    @_lazy
     def gradient(self) -> Array:
-        problem = self.problem
-        if problem.objective is None:
-            return np.zeros(problem.n)
-        problem.counts["njev"] += 1
-        value = _NOTHING if problem.objective.derivative else np.array([self.f])
-        return dense(problem.differentiate(problem.objective, self, value))[0]
+        if (objective := self.problem.objective) is None:
+            return np.zeros(self.x.size)
+        self.problem.counts["njev"] += 1
+        value = None if objective.derivative else self.f
+        return dense(self.problem.differentiate(objective, self, value))[0]
 
     @_lazy
     def steepness(self) -> float:
@@ -204,7 +185,7 @@ class Point:
     def jacobian(self) -> Any:
         problem = self.problem
         problem.counts["constr_njev"] += bool(problem.m)
-        pairs = zip(problem.constraints, self.values, strict=True)
+        pairs = zip(problem.constraints, self._parts, strict=True)
         return problem.stack([problem.differentiate(c, self, value) for c, value in pairs])
 
     @_lazy
@@ -214,7 +195,7 @@ class Point:
     @_lazy
     def weights(self) -> Array:
         """Factors that give the constraints' gradients unit length."""
-        return 1.0 / np.where(self.row_norms > 0.0, self.row_norms, 1.0)
+        return np.reciprocal(np.where(self.row_norms > 0.0, self.row_norms, 1.0))
 
     @_lazy
     def user_x(self) -> Array:
@@ -226,12 +207,12 @@ class Point:
 
     @_lazy
     def magnitude(self) -> Array:
-        return np.abs(self.x - self.problem.origin / self.problem.scale)
+        return np.abs(self.x - self.problem.origin)
 
     @_lazy
     def size(self) -> Array:
         """What a change in each variable is measured against."""
-        return np.maximum(self.problem.ones, self.magnitude)
+        return np.maximum(self.magnitude, 1.0)
 
     @_lazy
     def f_noise(self) -> float:
@@ -246,12 +227,16 @@ class Point:
 
     @_lazy
     def c_rounding(self) -> Array:
-        return EPSILON * (abs(self.jacobian) @ np.maximum(np.abs(self.x), self.size))
+        return EPSILON * (abs(self.jacobian).dot(np.maximum(np.abs(self.x), self.size)))
 
     @_lazy
     def slopes(self) -> Array:
         """How much each constraint would change if every variable moved by its size."""
-        return abs(self.jacobian) @ self.size
+        return abs(self.jacobian).dot(self.size)
+
+    def slope(self, multipliers: Array) -> Array:
+        """The gradient of the Lagrangian f + λᵀc."""
+        return self.gradient + multipliers @ self.jacobian
 
     def terms(self, multipliers: Array) -> Array:
         """The magnitudes that cancel in each entry of the Lagrangian's gradient."""
@@ -272,14 +257,13 @@ class Point:
 
     def visit(self) -> None:
         """Remember each variable's magnitude, unless it may be only a rounded zero."""
-        seen = self.magnitude * self.problem.scale * (self.magnitude > 1e-14)
-        np.maximum(self.problem.visited, seen, out=self.problem.visited)
+        visited = self.problem.visited
+        np.maximum(visited, self.magnitude, out=visited, where=self.magnitude > 1e-14)
 
     def in_units(self, sizes: Array) -> "Point":
         """This point in a copy of the problem, whose variables are divided by about ``sizes``."""
         problem, factors = copy.copy(self.problem), power_of_two(sizes)
         problem.rescale(factors)
-        problem.noise = np.zeros(1 + problem.m)  # it was measured over a length of the old units
         return Point(problem, self.x / factors)
 
     def distance(self, weights: Array) -> float:
@@ -288,16 +272,15 @@ class Point:
 
     def room(self, weights: Array, c: Array) -> tuple[Array, Array]:
         """Bounds on a step d and on the weighted change J·d of the constraint values ``c``."""
-        problem = self.problem
-        here, factors = np.concatenate([self.x, c]), np.concatenate([problem.ones, weights])
-        return (problem.lower - here) * factors, (problem.upper - here) * factors
+        here, factors = np.concatenate([self.x, c]), np.ones(self.x.size + c.size)
+        factors[self.x.size :] = weights
+        return (self.problem.lower - here) * factors, (self.problem.upper - here) * factors
 
 
 def values_at(problem: Problem, x: Array) -> Array:
     """f and c where no step has asked for them, and so NaN if the functions raise there."""
     try:
-        point = Point(problem, x)
-        return np.append(point.f, point.c)
+        return Point(problem, x).values
     except (ArithmeticError, ValueError):  # as math.exp and math.log raise
         return np.full(1 + problem.m, np.nan)
 
@@ -310,10 +293,6 @@ def inward(point: Point, move: Array) -> Array:
 
 def power_of_two(sizes: Array) -> Array:
     return np.ldexp(1.0, np.round(np.log2(sizes)).astype(int))
-
-
-def _joined(blocks: list[Array]) -> Array:
-    return np.concatenate(blocks) if len(blocks) > 1 else blocks[0]
 
 
 def clip(x: Array | float, lower: Array | float, upper: Array) -> Array:
@@ -330,6 +309,11 @@ def largest(v: Array) -> float:
     """The largest magnitude, or NaN if there is one. ``argmax`` has less overhead than ``max``."""
     sizes = np.abs(v)
     return sizes[sizes.argmax()] if sizes.size else np.float64(0)
+
+
+def within(v: Array, limits: Array) -> bool:
+    """Whether no magnitude is above its limit, or NaN. Counting has less overhead than ``all``."""
+    return np.count_nonzero(np.abs(v) <= limits) == v.size
 
 
 def all_finite(v: Array) -> bool:

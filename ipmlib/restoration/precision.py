@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ipmlib.restoration.model import EPSILON, Function, Point, clip, inward, values_at
+from ipmlib.restoration.model import EPSILON, Function, Point, clip, inward, values_at, within
 from ipmlib.result import Array
 
 # Noise is the scatter of eight values about a cubic. Uneven places keep a staircase from fitting.
@@ -19,7 +19,7 @@ def measured(point: Point, factors: Array, unit: float = 0.0) -> tuple[Point, Ar
     The doubt bounds the error in the gradient of ``factors``·(f, c). ``unit`` is a change in f
     that matters.
     """
-    problem, here = point.problem, np.append(point.f, point.c)
+    problem, here = point.problem, point.values
     problem.noise, problem.rough = np.maximum(_noise(point), EPSILON * np.abs(here)), False
     doubt, row = np.zeros(problem.n), int(problem.objective is None)
     for function in problem.functions:
@@ -34,7 +34,12 @@ def measured(point: Point, factors: Array, unit: float = 0.0) -> tuple[Point, Ar
 def derivative_noise(point: Point, multipliers: Array) -> Array:
     """The noise in the Lagrangian's gradient, which includes what the last bits of x do to it."""
     line = (Point(point.problem, x) for x in _line(point, LENGTHS[0]))
-    return _scatter([z.gradient + multipliers @ z.jacobian for z in line])
+    return _scatter([z.slope(multipliers) for z in line])
+
+
+def is_noise(point: Point) -> bool:
+    """Whether noise, or a move in the last few digits of x, accounts for each violation."""
+    return within(point.violation, 4 * point.c_noise + 400 * point.c_rounding)
 
 
 def _line(point: Point, length: float) -> Array:
@@ -45,9 +50,8 @@ def _line(point: Point, length: float) -> Array:
 
 def _scatter(samples: list[Array]) -> Array:
     changes = np.array(samples) - samples[0]
-    return np.nan_to_num(
-        2 * np.abs(changes - _CUBICS @ (_CUBICS.T @ changes)).max(axis=0), posinf=0
-    )
+    misfit = changes - _CUBICS @ (_CUBICS.T @ changes)
+    return np.nan_to_num(2 * np.abs(misfit).max(axis=0), posinf=0)
 
 
 def _noise(point: Point) -> Array:
@@ -76,4 +80,4 @@ def _adjust_steps(
         if problem.eps is not None or (factors == 1).all() or trial == TRIALS - 1:
             break
         function.steps = np.minimum(factors * h / point.size, LONGEST_STEP)
-    return (truncation + blur) * np.less(*problem.box)
+    return (truncation + blur) * problem.movable

@@ -31,7 +31,7 @@ def rescaled(point: Point, memory: float = MEMORY, allowed: float = MISFIT) -> P
     sizes = _from_slopes(point, known) if large else _from_values(point, known)
     sizes = np.minimum(sizes, problem.box[1] - problem.box[0])
     sizes = np.where(sizes > 30 * known, sizes, known)
-    sizes[(sizes == 0) | np.equal(*problem.box)] = 1.0
+    sizes[(sizes == 0) | ~problem.movable] = 1.0
     return None if _fit(sizes, allowed) else point.in_units(sizes)
 
 
@@ -40,11 +40,10 @@ def recentred(point: Point) -> Point | None:
 
     A time stamp of 1.7e9 is no size: the functions bend within a small part of it.
     """
-    problem, (lower, upper) = point.problem, point.problem.box
-    far = (point.magnitude * problem.scale > FAR) & (lower < upper)
-    if not far.any():
+    problem = point.problem
+    if not np.count_nonzero(far := (point.magnitude * problem.scale > FAR) & problem.movable):
         return None
-    here, bends = np.append(point.f, point.c), np.ones(1 + problem.m, bool)
+    here, bends = point.values, np.ones(1 + problem.m, bool)
     for shares in np.random.default_rng(0).uniform(-NUDGE, NUDGE, (2, far.size)):
         move = inward(point, shares * far * point.size) / 2
         one, two = (values_at(problem, point.x + k * move) - here for k in (1, 2))
@@ -52,8 +51,8 @@ def recentred(point: Point) -> Point | None:
     if not bends.any():
         return None
     fresh = point.in_units(np.where(far, 1 / problem.scale, 1.0))
-    fresh.problem.origin = np.where(far, point.user_x, problem.origin)
-    fresh.problem.visited = problem.visited * ~far
+    fresh.problem.origin = np.where(far, fresh.x, fresh.problem.origin)
+    fresh.problem.visited *= ~far
     fresh = rescaled(fresh, allowed=4.0) or fresh  # but a gap that is only rounding sets no size
     return fresh.in_units(np.where(far, np.maximum(1.0, 1 / fresh.problem.scale), 1.0))
 
@@ -61,23 +60,25 @@ def recentred(point: Point) -> Point | None:
 def shrunk(point: Point, allowed: float = MISFIT) -> Point | None:
     """The same point under better scales, if some scale has proved far too large."""
     known = known_sizes(point)
-    if ((known > 0) & (known < 1 / allowed)).any() and (fresh := rescaled(point, allowed=allowed)):
+    if np.count_nonzero(known * (known < 1 / allowed)) and (
+        fresh := rescaled(point, allowed=allowed)
+    ):
         return fresh if (allowed * fresh.problem.scale < point.problem.scale).any() else None
     return None
 
 
 def coarser(point: Point) -> Point | None:
     """The same point with the user's own unit for each tiny scale, which may stand for zero."""
-    tiny = np.less(*point.problem.box) & (point.problem.scale < 1 / MISFIT)
+    tiny = point.problem.movable & (point.problem.scale < 1 / MISFIT)
     return point.in_units(np.where(tiny, 1 / point.problem.scale, 1.0)) if tiny.any() else None
 
 
 def known_sizes(point: Point, memory: float = MEMORY) -> Array:
     """What the run has shown of each variable's size: 0 if it has never left zero."""
     problem = point.problem
-    known = np.maximum(point.magnitude, memory * problem.visited / problem.scale)
+    known = np.maximum(point.magnitude, memory * problem.visited)
     rounded_zero = (problem.visited == 0) & (known > 0)
-    return np.where(rounded_zero | np.equal(*problem.box), 1.0, known)
+    return np.where(rounded_zero | ~problem.movable, 1.0, known)
 
 
 def _fit(sizes: Array, allowed: float) -> bool:
@@ -96,7 +97,8 @@ def _yardsticks(point: Point, terms: Array) -> Array:
 def _from_slopes(point: Point, known: Array) -> Array:
     """The reaches to first order, or 0 where no function tells."""
     slopes = abs(sparse.vstack([sparse.csr_array([point.gradient]), point.jacobian], "csr"))
-    yardsticks = _yardsticks(point, (slopes * known).max(axis=1).toarray())
+    terms = slopes * np.where(point.problem.movable, known, point.magnitude)
+    yardsticks = _yardsticks(point, terms.max(axis=1).toarray())
     effects = (slopes / yardsticks[:, None]).max(axis=0).toarray()
     reaches = np.where(effects > 0, 1 / effects, 0.0)
     # A slope may be small by chance, so no single one is trusted to make a variable large.
@@ -108,7 +110,7 @@ def _from_slopes(point: Point, known: Array) -> Array:
 def _from_values(point: Point, known: Array) -> Array:
     """The reaches by trial, which needs no derivative and is not misled by a flat start."""
     sizes, terms = np.zeros(known.size), np.zeros((known.size, point.c.size + 1))
-    movable = np.less(*point.problem.box)
+    movable = point.problem.movable
     for _ in range(2):  # the sizes found first give terms to functions that had none
         if not (pending := np.flatnonzero(movable & (sizes == 0))).size:
             break
@@ -151,4 +153,4 @@ def _change(point: Point, j: np.intp, move: float) -> Array:
     """How much f and each constraint change when variable j moves, towards its farther bound."""
     x, (lower, upper) = point.x.copy(), point.problem.box
     x[j] += move if upper[j] - x[j] >= min(move, x[j] - lower[j]) else -move
-    return np.abs(values_at(point.problem, x) - np.append(point.f, point.c))
+    return np.abs(values_at(point.problem, x) - point.values)

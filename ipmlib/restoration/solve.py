@@ -1,22 +1,33 @@
 """The two public solvers: their arguments, their loops' endings and their results."""
 
+import functools
+import inspect
 from collections import Counter
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
 from ipmlib import checks
-from ipmlib.restoration import arguments, default, scipy_habits
-from ipmlib.restoration.arguments import program_start, system_start
+from ipmlib.restoration.default import Run
 from ipmlib.restoration.dogleg import dogleg_steps
 from ipmlib.restoration.gauss_newton import Step, system_steps
 from ipmlib.restoration.model import Point, norm
-from ipmlib.restoration.optimality import bound_multipliers
-from ipmlib.restoration.spectral import ADAPTIVE, Spectral, Tangent
-from ipmlib.restoration.status import holds, infeasible, is_root, unrestored
+from ipmlib.restoration.program import as_list, program_start, system_start
+from ipmlib.restoration.spectral import Spectral, Tangent
+from ipmlib.restoration.status import INFEASIBLE, bound_multipliers, holds, is_root, unrestored
 from ipmlib.result import Callback, History, Status
+
+_Solver = TypeVar("_Solver", bound=Callable[..., Any])
+
+# The options that users of SLSQP and trust-constr bring along.
+HONOURED = ("ftol", "gtol", "eps", "disp", "verbose")
+UNUSED = (
+    *("iprint", "finite_diff_rel_step", "workers", "xtol", "barrier_tol"),
+    *("sparse_jacobian", "factorization_method", "initial_tr_radius", "initial_constr_penalty"),
+    *("initial_barrier_parameter", "initial_barrier_tolerance"),
+)
 
 
 @checks.known_options
@@ -68,9 +79,8 @@ def solve_box_system(
     checks.choice("method", method, ("auto", "dogleg"))
     with np.errstate(all="ignore"):
         start = system_start(fun, x0, jac, bounds, args, scaled=method == "auto")
-        if method == "dogleg":
-            return follow(start, dogleg_steps(start, *start.problem.box), tol, maxiter, callback)
-        return follow(start, system_steps(start), tol, maxiter, callback, published=False)
+        steps = system_steps(start) if method == "auto" else dogleg_steps(start, *start.problem.box)
+        return follow(start, steps, tol, maxiter, callback, published=method == "dogleg")
 
 
 def follow(
@@ -78,21 +88,18 @@ def follow(
     steps: Iterator[Step],
     tol: float,
     maxiter: int,
-    callback: Callback | None,
-    *,
+    callback: Any,
     published: bool = True,
 ) -> OptimizeResult:
     """Take a system solver's steps up to a root. The ``published`` test is ‖F‖ ≤ tol alone."""
     tol, maxiter = checks.positive("tol", tol), checks.integer("maxiter", maxiter)
     history, status, message = History(callback), Status.OPTIMAL, ""
     best = behind = point = start
-    lingering, each = 0, tol / start.c.size**0.5
+    lingering, each, counts = 0, tol / start.c.size**0.5, start.problem.counts
     while status == Status.OPTIMAL:
-        if norm(point.c) <= tol if published else is_root(point, behind, tol):
-            best = point
-            break
-        lingering += norm(point.c) <= tol  # at a singular root the steps may never become short
-        if lingering > 100 and holds(point, each):
+        lingering += (small := norm(point.c) <= tol)  # at a singular root, steps may stay long
+        root = small and (published or is_root(point, behind, tol))
+        if root or (lingering > 100 and holds(point, each)):
             best = point
             break
         if len(history.records) >= maxiter:
@@ -107,18 +114,65 @@ def follow(
             break
         else:
             status, message = unrestored(best, "equations", published=published)
-    return history.result(
-        best.user_x,
-        best.c,
-        status,
-        "Solved: ‖F(x)‖ is within the tolerance." if status == Status.OPTIMAL else message,
-        nfev=start.problem.counts["constr_nfev"],
-        njev=start.problem.counts["constr_njev"],
-        steps=Counter(record["step"] for record in history.records),
+    message = "Solved: ‖F(x)‖ is within the tolerance." if status == Status.OPTIMAL else message
+    work = {"nfev": counts["constr_nfev"], "njev": counts["constr_njev"]}
+    kinds = Counter(record["step"] for record in history.records)
+    return history.result(best.user_x, best.c, status, message, **work, steps=kinds)
+
+
+def _takes_options(solver: _Solver) -> _Solver:
+    """Turn ``options={...}`` into keywords, as ``minimize`` does, and refuse unknown ones."""
+    valid = [*list(inspect.signature(solver).parameters)[:-1], *HONOURED]
+
+    @functools.wraps(solver)
+    def unpacked(*args: Any, options: Any = None, **keywords: Any) -> Any:
+        if not isinstance(options := {} if options is None else options, Mapping):
+            raise ValueError(f"options must be a dict or None, not {type(options).__name__}")
+        for name in (*options, *keywords):
+            if name in options and name in keywords:
+                raise ValueError(f"{name} is given both as an argument and in options")
+            if name not in valid and name not in UNUSED:
+                takes = f"{solver.__name__} takes {', '.join(valid)}"
+                raise ValueError(f"unknown option {name!r}; {takes}")
+        return solver(*args, **keywords, **options)
+
+    return cast(_Solver, unpacked)
+
+
+def _with_record(callback: Any) -> Any:
+    """Serve ``callback(xk)`` and trust-constr's ``callback(xk, state)``. Others get the record."""
+    try:
+        parameters = inspect.signature(callback).parameters
+    except (TypeError, ValueError):
+        return callback
+    if list(parameters) in (["x"], ["xk"]):
+        return lambda record: callback(record.x)
+
+    def stop_if_true(record: Any) -> None:
+        if callback(record.x, record):
+            raise StopIteration
+
+    needed = sum(
+        p.kind <= p.POSITIONAL_OR_KEYWORD and p.default is p.empty for p in parameters.values()
     )
+    return stop_if_true if needed == 2 else callback
 
 
-@scipy_habits.takes_options
+def _honour(options: dict[str, Any], tol: float | None, unkept: list[Any]) -> float:
+    """The tolerance. Options, and any ``keep_feasible``, that have no effect raise a warning."""
+    given = {name: value for name, value in options.items() if value is not None}
+    if any(np.count_nonzero(getattr(limit, "keep_feasible", False)) for limit in unkept):
+        given["keep_feasible"] = True
+    if unused := [name for name in given if name not in HONOURED]:
+        checks.warn(f"inexact_restoration does not use {', '.join(unused)}")
+    if "gtol" in given:  # as in scipy, a method's own tolerance overrides the general one
+        return checks.positive("gtol", given["gtol"])
+    if "ftol" in given:  # at tol = 1e-8 a smooth minimum has f to its last digits
+        return max(checks.positive("ftol", given["ftol"]), 1e-8)
+    return 1e-6 if tol is None else checks.positive("tol", tol)
+
+
+@_takes_options
 def inexact_restoration(
     fun: Callable[..., Any],
     x0: Any,
@@ -129,7 +183,7 @@ def inexact_restoration(
     hessp: Any = None,
     bounds: Any = None,
     constraints: Any = (),
-    method: str = "auto",
+    method: str | Spectral = "auto",
     k_trial: int | str = 0,
     reading: str = "plain",
     projection: str | Tangent = "exact",
@@ -187,66 +241,32 @@ def inexact_restoration(
         and the counts ``nfev``, ``njev``, ``constr_nfev`` and ``constr_njev``. "spectral"
         adds ``stop_code`` and ``inner_iterations``.
     """
-    checks.choice("method", method, ("auto", "spectral"))
-    if isinstance(k_trial, str):
-        checks.choice("k_trial, if not an integer,", k_trial, ADAPTIVE)
-    else:
-        k_trial = checks.integer("k_trial", k_trial)
-    if method == "auto" and (k_trial, reading, projection) != (0, "plain", "exact"):
+    spectral = method if isinstance(method, Spectral) else None  # as the studies set it up
+    if spectral is None and checks.choice("method", method, ("auto", "spectral")) == "spectral":
+        spectral = Spectral(k_trial, reading=reading, projection=projection)
+    elif (k_trial, reading, projection) != (0, "plain", "exact"):
         raise ValueError("reading, projection or k_trial applies only to method='spectral'")
-    constraints = arguments.as_list(constraints)
-    unkept = constraints if method == "auto" else [*constraints, bounds]
-    scipy_habits.warn_of_unused({"hess": hess, "hessp": hessp, **options}, unkept)
-    tol = scipy_habits.tolerance(tol, options)
-    published = Spectral(k_trial, reading=reading, projection=projection)
-    spectral = published if method == "spectral" else None
-    problem = fun, x0, args, jac, bounds, constraints
-    result = minimise(spectral, *problem, tol, maxiter, callback, options.get("eps"))
-    scipy_habits.display(result, options)
-    return result
-
-
-@np.errstate(all="ignore")
-def minimise(
-    spectral: Spectral | None,
-    fun: Any,
-    x0: Any,
-    args: Any = (),
-    jac: Any = None,
-    bounds: Any = None,
-    constraints: Any = (),
-    tol: float | None = None,
-    maxiter: int | None = None,
-    callback: Callback | None = None,
-    eps: Any = None,
-) -> OptimizeResult:
-    """Run the given set-up of the published method, or with None the default method."""
-    tol = 1e-6 if tol is None else checks.positive("tol", tol)
-    if maxiter is None:
-        maxiter = 500 if spectral else 3000
-    maxiter = checks.integer("maxiter", maxiter)
-    history = History(scipy_habits.with_record(callback))
-    start = program_start(fun, x0, args, jac, bounds, constraints, scaled=not spectral, eps=eps)
-
-    run = start, tol, maxiter, history
-    outcome = spectral.minimise(*run) if spectral else default.Run(*run).minimise()
-    point, multipliers, status, optimality, message = outcome
-    if status == Status.INFEASIBLE:
-        message = infeasible(point, "constraints")
-
-    scale, slope = point.problem.scale, point.gradient + multipliers @ point.jacobian
-    result = history.result(
-        point.user_x,
-        point.f,
-        status,
-        message,
-        maxcv=float(point.maxcv),
-        optimality=float(optimality),
-        jac=point.gradient / scale,
-        multipliers=0.0 - multipliers,
-        bound_multipliers=bound_multipliers(point, slope) / scale + 0.0,
-        **start.problem.counts,
+    constraints = as_list(constraints)
+    unkept = [*constraints, bounds] if spectral else constraints
+    tol = _honour({"hess": hess, "hessp": hessp, **options}, tol, unkept)
+    maxiter = (500 if spectral else 3000) if maxiter is None else checks.integer("maxiter", maxiter)
+    history, how = (
+        History(_with_record(callback)),
+        {"scaled": not spectral, "eps": options.get("eps")},
     )
+    with np.errstate(all="ignore"):
+        start = program_start(fun, x0, args, jac, bounds, constraints, **how)
+        run = start, tol, maxiter, history
+        end = spectral.minimise(*run) if spectral else Run(*run).minimise()
+        y, scale = end.point, end.point.problem.scale
+        message = INFEASIBLE.format("constraints", y.maxcv) * (end.status == Status.INFEASIBLE)
+        result = history.result(y.user_x, y.f, end.status, end.message or message)
+        result.update(start.problem.counts, maxcv=float(y.maxcv), optimality=float(end.optimality))
+        result.update(jac=y.gradient / scale, multipliers=0.0 - end.multipliers)
+        result.bound_multipliers = bound_multipliers(y, y.slope(end.multipliers)) / scale + 0.0
     if spectral:
         result.update(stop_code=int(spectral.stop), inner_iterations=spectral.inner_iterations)
+    if options.get("disp") or options.get("verbose"):
+        counts = f"{result.nit} iterations, {result.nfev} values and {result.njev} gradients"
+        print(f"{result.message}\nf = {result.fun:.10g}, maxcv = {result.maxcv:.2g}; {counts}.")
     return result

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from ipmlib import checks
-from ipmlib.restoration.differenced import differenced_projection
 from ipmlib.restoration.dogleg import SMALLEST_RADIUS, dogleg_steps
-from ipmlib.restoration.model import Function, Point, Problem, dense, largest, norm
-from ipmlib.restoration.optimality import Outcome, is_feasible, kkt_error
+from ipmlib.restoration.model import EPSILON, Function, Point, Problem, clip, dense, largest, norm
+from ipmlib.restoration.status import Outcome, kkt_error
 from ipmlib.restoration.subproblem import Subproblem
 from ipmlib.result import Array, History, Status
 
@@ -22,6 +21,8 @@ ALPHA = 0.1
 ETA_MIN, ETA_MAX = 1e-3, 1e3
 SMALLEST_STEP, SMALLEST_THETA = 1e-8, 1e-5
 RESTORATION_STEPS = 5000
+FEASIBLE, STATIONARY, MOST_VALUES = 1e-4, 1e-6, 1000  # for the projection by differences
+SLACKNESS = 1e-26  # its rows must hold to rounding error, or their error would mask the noise
 
 ADAPTIVE: dict[str, Callable[[float], int]] = {
     "round(eta)": lambda eta: int(eta + 0.5),  # (4.22)
@@ -61,13 +62,61 @@ def _projected(y: Point, eta: float) -> tuple[Array, Array]:
     """The solution of (2.9), and its estimate of the problem's multipliers."""
     n, weights = y.problem.n, y.weights
     subproblem = Subproblem(1.0, y.jacobian * weights[:, None], 1e-16)
-    solution = subproblem.solve(eta * y.gradient, *y.room(weights, y.slack))
-    return np.nan_to_num(solution.values[:n]), solution.multipliers[n:] * weights / eta
+    values, multipliers, _ = subproblem.solve(eta * y.gradient, *y.room(weights, y.slack))
+    return np.nan_to_num(values[:n]), multipliers[n:] * weights / eta
 
 
 def exact_projection(y: Point, eta: float) -> Array:
     """The projection (2.9) of −η∇f on the tangent set."""
     return _projected(y, eta)[0]
+
+
+def differenced_projection(y: Point, eta: float) -> Array:
+    """Minimise ‖d + η∇f‖² on the tangent set, by sequential quadratic programming.
+
+    The dissertation hands (2.9) to MATLAB's ``fmincon``, with no gradient. This imitates that kind
+    of solver, and is no copy of it. Its answers carry the noise of differences.
+    """
+    checks.within_limit("the projection by differences", 32.0 * (y.x.size + y.c.size) ** 2)
+    n, J, weights, aim = y.problem.n, dense(y.jacobian), y.weights, -eta * y.gradient
+    lower, upper = y.room(weights, y.slack)
+    unit_rows, stencil = J * weights[:, None], np.eye(n + 1, n, -1)
+
+    def slopes(d: Array) -> Array:
+        h = np.copysign(EPSILON**0.5 * np.maximum(1.0, np.abs(d)), d)
+        values = ((d + stencil * h - aim) ** 2).sum(axis=1)
+        return (values[1:] - values[0]) / h
+
+    def merits(d: Array, prices: Array) -> tuple[float, float]:
+        violation = np.abs(J @ d)
+        return ((d - aim) ** 2).sum() + prices @ violation, largest(violation)
+
+    d = clip(y.x, lower[:n], upper[:n])
+    gradient, hessian, values = slopes(d), np.eye(n), n + 1
+    prices, sides = (gradient @ gradient) * weights**2, None
+    while True:
+        used = np.concatenate([d, unit_rows @ d])
+        model = Subproblem(hessian, unit_rows, SLACKNESS)
+        step, forces, sides = model.solve(gradient, lower - used, upper - used, sides)
+        step, on_bounds, on_rows = np.nan_to_num(step[:n]), forces[:n], forces[n:] * weights
+        prices = np.maximum(np.abs(on_rows), (np.abs(on_rows) + prices) / 2)
+
+        before, move = merits(d, prices), step
+        after = merits(d + move, prices)
+        while after[0] > before[0] and after[1] > before[1] and values < MOST_VALUES:
+            move, values = move / 2, values + 1
+            after = merits(d + move, prices)
+        d, previous, values = d + move, gradient, values + n + 1
+        gradient = slopes(d)
+
+        stationarity = largest(gradient + on_rows @ J + on_bounds)
+        error = min(stationarity, largest(step) / 2, abs(float(gradient @ step)) / 2)
+        if (error < STATIONARY and after[1] < FEASIBLE) or values >= MOST_VALUES:
+            return d
+        change, image = gradient - previous, hessian @ move
+        if change @ move > EPSILON:  # BFGS
+            hessian = hessian + np.outer(change, change) / (change @ move)
+            hessian -= np.outer(image, image) / (move @ image)
 
 
 PROJECTIONS: dict[str, Tangent] = {"exact": exact_projection, "differences": differenced_projection}
@@ -91,6 +140,10 @@ class Spectral:
     restore_z: bool = False  # as Section 4.2.2 says, and Algorithm 2.1 does not
 
     def __post_init__(self) -> None:
+        if isinstance(self.k_trial, str):
+            checks.choice("k_trial, if not an integer,", self.k_trial, ADAPTIVE)
+        else:
+            self.k_trial = checks.integer("k_trial", self.k_trial)
         checks.choice("reading", self.reading, ("plain", "stated", "recovered"))
         if not callable(self.projection):
             checks.choice("projection, if not callable,", self.projection, PROJECTIONS)
@@ -107,9 +160,9 @@ class Spectral:
         if y.problem is not start.problem:
             y = Point(start.problem, y.x[:n])
         error = kkt_error(y, multipliers, 1.0)
-        if error <= tol and is_feasible(y, tol):
-            return Outcome(y, multipliers, Status.OPTIMAL, error)
-        return Outcome(y, multipliers, _STATUS.get(self.stop, Status.STALLED), error)
+        if error <= tol and (np.abs(y.violation) <= np.maximum(tol, 8 * y.c_rounding)).all():
+            return Outcome(y, multipliers, Status.OPTIMAL, optimality=error)
+        return Outcome(y, multipliers, _STATUS.get(self.stop, Status.STALLED), optimality=error)
 
     def repetitions(self, eta: float) -> int:
         return ADAPTIVE[self.k_trial](eta) if isinstance(self.k_trial, str) else self.k_trial
@@ -242,12 +295,12 @@ def _with_slacks(start: Point) -> Point:
     objective = Function(
         lambda v: problem.evaluate(given, v[:n]),
         lambda v: np.append(Point(problem, v[:n]).gradient, np.zeros(loose.sum())),
-        *("fun", "jac", 1),
+        *("", 1),
     )
     equations = Function(
         lambda v: Point(problem, v[:n]).c - slacks @ v[n:],
         lambda v: np.hstack([dense(Point(problem, v[:n]).jacobian), -slacks]),
-        *("constraints", "constraints' jac", m),
+        *("constraints ", m),
     )
     lower = np.concatenate([problem.box[0], low[loose], level])
     upper = np.concatenate([problem.box[1], high[loose], level])

@@ -10,6 +10,7 @@ binding rows' part of
     [ J  −δI ] [ λ ] = [  s ].
 """
 
+from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -24,10 +25,14 @@ from ipmlib.result import Array
 from ipmlib.steps import damped_step
 
 Mask = NDArray[np.bool_]
+# Over the variables and then the rows: (d, s); the multipliers (μ, λ) with g + Hd + Jᵀλ + μ = 0;
+# and the sides, −1 on the lower bound, +1 on the upper and 0 between.
+Solution = tuple[Array, Array, Array]
 
 ROUNDING = 1e-11
 BLOCK_EXCHANGES, INTERIOR_STEPS = 15, 80
 ONE_AT_A_TIME = 60  # the most variables and rows for which changing bounds singly is cheap
+MEMORY = 15  # steps, in a limited-memory model
 
 
 class LowRank(NamedTuple):
@@ -37,16 +42,53 @@ class LowRank(NamedTuple):
     columns: Array
     signs: Array
 
-    def __matmul__(self, v: Array) -> Array:
+    def dot(self, v: Array) -> Array:
         return self.diagonal * v + self.columns @ (self.signs * (v @ self.columns))
 
 
-class Solution(NamedTuple):
-    """Each field covers the variables and then the rows."""
+class Curvature:
+    """A damped BFGS model of a Hessian: an array if ``dense``, else from the latest steps."""
 
-    values: Array  # (d, s)
-    multipliers: Array  # (μ, λ) with g + Hd + Jᵀλ + μ = 0: positive on an upper bound
-    sides: Array  # −1 on the lower bound, +1 on the upper, 0 between
+    def __init__(self, n: int, size: float, dense: bool | None) -> None:
+        self._n, self._dense, self._fresh = n, dense, True
+        self._pairs: deque[tuple[Array, Array]] = deque(maxlen=MEMORY)
+        self.matrix: Any = self._from_pairs(size)
+
+    @property
+    def size(self) -> float:
+        return largest(self.matrix.diagonal()) if self._dense else self.matrix.diagonal
+
+    def update(self, s: Array, u: Array) -> None:
+        """Learn that a step s changed the gradient by u."""
+        su = s.dot(u)
+        if self._fresh and su > 0:  # start from the spectral step (2.16)
+            self.matrix = self._from_pairs(su / s.dot(s))
+        Bs = self.matrix.dot(s)
+        sBs = s.dot(Bs)
+        if not (sBs > 0 and abs(su) < np.inf):
+            return
+        self._fresh = False
+        if self._dense and 0 < su < sBs:  # BFGS is slow to forget too much curvature
+            shrink = max(su / sBs, 0.5)
+            self.matrix, Bs, sBs = shrink * self.matrix, shrink * Bs, shrink * sBs
+        if su < 0.2 * sBs:  # Powell's damping keeps the model convex
+            u = Bs + 0.8 * sBs / (sBs - su) * (u - Bs)
+            su = 0.2 * sBs
+        if self._dense:
+            self.matrix = self.matrix + u[:, None] * (u / su) - Bs[:, None] * (Bs / sBs)
+        else:
+            self._pairs.append((s, u))
+            self.matrix = self._from_pairs(u @ (u * (s != 0)) / su)  # held variables do not count
+
+    def _from_pairs(self, size: float) -> Any:
+        if self._dense:
+            return size * np.eye(self._n)
+        columns = np.empty((self._n, 2 * len(self._pairs)), order="F")
+        signs = np.tile([1.0, -1.0], len(self._pairs))
+        for k, (s, u) in enumerate(self._pairs):
+            Bs = LowRank(size, columns[:, : 2 * k], signs[: 2 * k]).dot(s)
+            columns[:, 2 * k], columns[:, 2 * k + 1] = u / np.sqrt(s @ u), Bs / np.sqrt(s @ Bs)
+        return LowRank(size, columns, signs)
 
 
 class Subproblem:
@@ -64,70 +106,62 @@ class Subproblem:
         if isinstance(H, LowRank):
             columns = np.vstack([H.columns, np.zeros((m, H.signs.size))])
             H, self._low_rank = H.diagonal, LowRank(0.0, columns * self._scale**0.5, H.signs)
-        whole = isinstance(H, np.ndarray)
-        diagonal = np.empty(n + m)
-        diagonal[:n], diagonal[n:] = 0.0 if whole else H * self._scale, -self._delta
         if isinstance(J, np.ndarray):
             self._K = K = np.zeros((n + m, n + m))
-            K.ravel()[:: n + m + 1] = diagonal
-            K[n:, :n], K[:n, n:] = J, J.T
-            if whole:
-                K[:n, :n] = H * self._scale
+            K[n:, :n], K[:n, n:], diagonal = J, J.T, K.ravel()[:: n + m + 1]
+            diagonal[n:] = -self._delta
+            (K[:n, :n] if isinstance(H, np.ndarray) else diagonal[:n])[:] = H * self._scale
         else:
             J, index = J.tocoo(), np.arange(n + m)
-            rows = np.concatenate([index, J.row + n, J.col])
-            columns = np.concatenate([index, J.col, J.row + n])
-            self._K = sparse.csc_array(
-                (np.concatenate([diagonal, J.data, J.data]), (rows, columns))
-            )
-        self._factored: tuple[bytes, Callable[[Array], Array]] | None = None
+            values = [np.repeat([H * self._scale, -self._delta], [n, m]), J.data, J.data]
+            places = np.hstack([[index, index], [J.row + n, J.col], [J.col, J.row + n]])
+            self._K = sparse.csc_array((np.concatenate(values), tuple(places)))
+        self._factored: dict[bytes, Callable[[Array], Array]] = {}
 
-    def solve(
-        self, g: Array | float, lower: Array, upper: Array, sides: Array | None = None
-    ) -> Solution:
+    def solve(self, g: Array | float, lower: Array, upper: Array, sides: Any = None) -> Solution:
         """Correct a guess of the ``sides``; if that fails, find them by a surer way."""
-        linear = np.zeros(lower.size)
-        linear[: self.n] = g * self._scale
-        movable = lower < upper
+        self._linear = np.zeros(lower.size)
+        self._linear[: self.n] = g * self._scale
+        self._lower, self._upper, self._movable = lower, upper, lower < upper
         if sides is None:
             sides = np.subtract(upper <= 0.0, lower >= 0.0, dtype=float)
-        if solution := self._exchange(linear, lower, upper, movable, sides):
+        if solution := self._exchange(sides):
             return solution
-        values = clip(np.zeros(lower.size), lower, upper)
-        sides = np.where(values == lower, -1.0, values == upper)
         if lower.size > ONE_AT_A_TIME:
-            values, sides = self._interior(linear, lower, upper, movable)
-            if solution := self._exchange(linear, lower, upper, movable, sides):
-                return solution
-        return self._descend(linear, lower, upper, movable, values, sides)
+            values, sides = self._interior()
+            return self._exchange(sides) or self._descend(values, sides)
+        values = clip(0.0, lower, upper)
+        return self._descend(values, np.where(values == lower, -1.0, values == upper))
 
-    def _exchange(
-        self, linear: Array, lower: Array, upper: Array, movable: Mask, sides: Array
-    ) -> Solution | None:
+    def step(self, held: Mask, g: Array | float, s: Array | float) -> Array:
+        """The minimiser that leaves the held variables alone and has Jd = s in the held rows."""
+        right = np.empty(held.size)
+        right[: self.n], right[self.n :] = g * -self._scale, s
+        return self._unknowns(held, right, np.zeros(held.size))[: self.n]
+
+    def _exchange(self, sides: Array) -> Solution | None:
         """Change all wrongly guessed sides at once. It is quick, but it can cycle."""
-        sides = np.where(movable, sides, -1.0)
+        sides = np.where(self._movable, sides, -1.0)
         seen: set[bytes] = set()
         while len(seen) < BLOCK_EXCHANGES and (key := sides.tobytes()) not in seen:
             seen.add(key)
-            face = self._on_face(linear, lower, upper, sides)
-            crossed, pulling = self._faults(face, lower, upper, movable)
+            face, crossed, pulling = self._on_face(sides)
             if not (np.count_nonzero(crossed) or np.count_nonzero(pulling)):
                 return face
             sides = np.where(pulling, 0.0, sides + crossed)
         return None
 
-    def _interior(
-        self, linear: Array, lower: Array, upper: Array, movable: Mask
-    ) -> tuple[Array, Array]:
+    def _interior(self) -> tuple[Array, Array]:
         """Values and sides from primal-dual interior-point steps, however many bounds change."""
+        linear, lower, upper, movable = self._linear, self._lower, self._upper, self._movable
         is_variable, bounds = self._is_variable, np.array([lower, upper])
         real, sign = np.isfinite(bounds) & movable, np.array([[1.0], [-1.0]])
         margin = np.minimum(1.0, (upper - lower) / 2)
-        values = clip(np.zeros(lower.size), lower + margin, upper - margin)
+        values = clip(0.0, lower + margin, upper - margin)
         gaps = np.where(real, sign * (values - bounds), 1.0)
         # Rows that cannot be met have multipliers of about their violation over δ.
         force = least = max(largest(linear), self._delta)
-        first = least + largest(clip(np.zeros(lower.size), lower, upper)) / self._delta
+        first = least + largest(clip(0.0, lower, upper)) / self._delta
         z, lam = real * first, np.zeros(lower.size)  # multipliers of the bounds, and of the rows
         keep, centring = movable | ~is_variable, 0.3
         for _ in range(INTERIOR_STEPS):
@@ -138,10 +172,8 @@ class Subproblem:
             give = np.where(stiffness > 0, 1 / stiffness, 1e30) * movable  # of a slack, to its λ
             image = self._times(np.where(is_variable, values, lam)) + linear
             right = np.where(is_variable, pull - image, values - image + give * (pull + lam))
-            step = np.zeros(lower.size)
-            step[keep] = self._new_factor(keep, np.where(is_variable, stiffness, -give))(
-                right[keep]
-            )
+            step, added = np.zeros(lower.size), np.where(is_variable, stiffness, -give)
+            step[keep] = self._factor(keep, added)(right[keep])
             move = np.where(is_variable, step, give * (pull + lam + step))
             dgaps = real * sign * move
             dz = real * (centring * mean - z * dgaps) / gaps - z
@@ -154,69 +186,60 @@ class Subproblem:
         sides = np.where(binds[0] | ~movable, -1.0, binds[1])
         return np.select([sides < 0, sides > 0], [lower, upper], clip(values, lower, upper)), sides
 
-    def _descend(
-        self, linear: Array, lower: Array, upper: Array, movable: Mask, values: Array, sides: Array
-    ) -> Solution:
+    def _descend(self, values: Array, sides: Array) -> Solution:
         """The primal active-set method: it adds one bound at a time, and only ever descends."""
-        seen = set()
+        lower, upper, seen = self._lower, self._upper, set()
         for _ in range(100 + 3 * lower.size):
-            face = self._on_face(linear, lower, upper, sides)
-            crossed, pulling = self._faults(face, lower, upper, movable)
+            (aim, multipliers, last), crossed, pulling = self._on_face(sides)
             if crossed.any():
-                change = face.values - values
-                reach = np.where(
-                    crossed, (np.where(crossed > 0, upper, lower) - values) / change, 2
-                )
+                change, gaps = aim - values, np.where(crossed > 0, upper, lower) - values
+                reach = np.where(crossed, gaps / change, 2)
                 values = clip(values + reach.min() * change, lower, upper)
                 sides = np.where(reach <= reach.min(), crossed, sides)
                 continue
-            values = clip(face.values, lower, upper)
+            values = clip(aim, lower, upper)
             if not pulling.any() or (key := sides.tobytes()) in seen:
                 break
             seen.add(key)
             sides = np.where(pulling, 0.0, sides)
-        multipliers = np.where(pulling | ~np.isfinite(face.multipliers), 0.0, face.multipliers)
-        return Solution(values, multipliers, face.sides)
+        return values, np.where(pulling | ~np.isfinite(multipliers), 0.0, multipliers), last
 
-    def _faults(
-        self, face: Solution, lower: Array, upper: Array, movable: Mask
-    ) -> tuple[Array, Mask]:
-        """The side on which each free value leaves its bounds, and the bounds that pull."""
-        excess = face.values - clip(face.values, lower, upper)
-        pulling = movable & (face.multipliers * face.sides < 0.0)
-        if np.count_nonzero(excess):
-            excess = np.sign(excess) * (np.abs(excess) > ROUNDING * largest(face.values[: self.n]))
-        return excess, pulling
+    def _on_face(self, sides: Array) -> tuple[Solution, Array, Mask]:
+        """The minimiser with the given bounds held as equalities and the others ignored.
 
-    def _on_face(self, linear: Array, lower: Array, upper: Array, sides: Array) -> Solution:
-        """The minimiser with the given bounds held as equalities and the others ignored."""
-        n, held = self.n, sides.astype(bool)
-        unknown = held ^ self._is_variable  # d where free, λ where binding
+        Also the side on which each free value leaves its bounds, and the bounds that pull.
+        """
+        n, held, lower, upper = self.n, sides.astype(bool), self._lower, self._upper
         bound, u = np.where(sides > 0.0, upper, lower)[held], np.zeros(held.size)
         u[held] = bound
-        right = u - linear
+        right = u - self._linear
         u[n:] = 0.0
         if np.count_nonzero(u):
             right -= self._times(u)
+        values = self._times(self._unknowns(held, right, u)) + self._linear  # (−μ, s)
+        values[:n], u[:n] = u[:n], -values[:n] * held[:n]  # u was (d, λ)
+        values[held], multipliers = bound, u / self._scale
+        crossed = values - clip(values, lower, upper)
+        if np.count_nonzero(crossed):
+            crossed = np.sign(crossed) * (np.abs(crossed) > ROUNDING * largest(values[:n]))
+        pulling = self._movable & (multipliers * sides < 0.0)
+        return (values, multipliers, sides), crossed, pulling
+
+    def _unknowns(self, held: Mask, right: Array, u: Array) -> Array:
+        """Fill in u with d where it is free, and λ where it binds. The last factors are kept."""
+        unknown = held ^ self._is_variable
         if (right := right[unknown]).size:
-            u[unknown] = self._factor(unknown)(right)
-        values = self._times(u) + linear  # (−μ, s), and u is (d, λ)
-        mu = -values[:n] * held[:n]
-        values[:n], u[:n] = u[:n], mu
-        values[held] = bound
-        return Solution(values, u / self._scale, sides)
+            if (key := held.tobytes()) not in self._factored:
+                self._factored = {key: self._factor(unknown)}
+            u[unknown] = self._factored[key](right)
+        return u
 
     def _times(self, u: Array) -> Array:
         product = self._K.dot(u)
-        return product if self._low_rank is None else product + self._low_rank @ u
+        return product if self._low_rank is None else product + self._low_rank.dot(u)
 
-    def _factor(self, keep: Mask) -> Callable[[Array], Array]:
-        """A solver for the kept rows and columns. The last one is remembered."""
-        if self._factored is None or self._factored[0] != keep.tobytes():
-            self._factored = keep.tobytes(), self._new_factor(keep)
-        return self._factored[1]
-
-    def _new_factor(self, keep: Mask, added: Array | None = None) -> Callable[[Array], Array]:
+    def _factor(self, keep: Mask, added: Array | None = None) -> Callable[[Array], Array]:
+        """A solver for the kept rows and columns, with something added to the diagonal."""
         K = self._K
         if added is not None:
             K = K + (np.diag(added) if isinstance(K, np.ndarray) else sparse.diags_array(added))

@@ -9,10 +9,8 @@ from ipmlib.problems import nonlinear_published as published
 from ipmlib.problems.hock_schittkowski import ADDED
 from ipmlib.problems.locations import DATA
 from ipmlib.problems.nonlinear import solves
-from ipmlib.restoration.differenced import differenced_projection
 from ipmlib.restoration.model import Function, Point, Problem
-from ipmlib.restoration.solve import minimise
-from ipmlib.restoration.spectral import Spectral, exact_projection
+from ipmlib.restoration.spectral import Spectral, differenced_projection, exact_projection
 from ipmlib.studies.restoration import cases
 from ipmlib.studies.restoration.spectral import STRATEGIES, recovered_case
 
@@ -120,7 +118,9 @@ def test_the_other_readings_reach_the_known_minimum(name, options):
 
 def test_the_stated_weight_is_the_largest_that_passes():
     program, trace = published.PROBLEMS[8], []
-    result = minimise(Spectral(trace=trace, reading="stated"), **program.for_minimize())
+    result = inexact_restoration(
+        **program.for_minimize(), method=Spectral(trace=trace, reading="stated")
+    )
     lowered = [
         p for p, record in zip(trace, result.history, strict=False) if p["theta"] < record["theta"]
     ]
@@ -134,8 +134,8 @@ def test_the_differenced_projection_is_near_the_dense_one():
     rng = np.random.default_rng(0)
     A, aim = rng.standard_normal((2, 5)), rng.standard_normal(5)
     objective, rows = (
-        Function(aim.dot, lambda x: aim, "", "", 1),
-        Function(A.dot, lambda x: A, "", "", 2),
+        Function(aim.dot, lambda x: aim, "", 1),
+        Function(A.dot, lambda x: A, "", 2),
     )
     upper = np.array([np.inf] * 5 + [0, 0])
     y = Point(Problem(objective, [rows], -upper, upper, np.ones(5)), rng.standard_normal(5))

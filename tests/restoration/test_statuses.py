@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import Bounds, OptimizeWarning, rosen, rosen_der
 
 from ipmlib import inexact_restoration, solve_box_system
-from ipmlib.restoration.arguments import program_start
+from ipmlib.restoration.program import program_start
 from ipmlib.restoration.status import verdict
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -8,7 +8,6 @@ from scipy import sparse
 from scipy.optimize import lsq_linear
 
 from ipmlib.restoration import subproblem
-from ipmlib.restoration.curvature import Curvature
 
 
 @pytest.mark.parametrize(
@@ -19,7 +18,11 @@ from ipmlib.restoration.curvature import Curvature
 @given(st.integers(0, 10**6), st.integers(1, 8), st.integers(0, 10), st.booleans())
 def test_matches_bounded_least_squares(settings, seed, n, m, dense):
     rng, delta = np.random.default_rng(seed), 1e-4
-    J, g, model = rng.normal(size=(m, n)), 3 * rng.normal(size=n), Curvature(n, 1.0, dense=dense)
+    J, g, model = (
+        rng.normal(size=(m, n)),
+        3 * rng.normal(size=n),
+        subproblem.Curvature(n, 1.0, dense=dense),
+    )
     J[m // 2 :] = J[: m - m // 2] if seed % 2 else J[m // 2 :]
     for s in rng.normal(size=(4, n)):
         model.update(s, s + rng.normal(size=n))
@@ -31,7 +34,7 @@ def test_matches_bounded_least_squares(settings, seed, n, m, dense):
         program = subproblem.Subproblem(model.matrix, J if dense else sparse.csr_array(J), delta)
         values, multipliers, _ = program.solve(g, lower, upper)
 
-    H = np.array([model.matrix @ e for e in np.eye(n)])
+    H = np.array([model.matrix.dot(e) for e in np.eye(n)])
     L = np.linalg.cholesky(H)
     A = np.block([[L.T, np.zeros((n, m))], [J / delta**0.5, -np.eye(m) / delta**0.5]])
     b = np.r_[-np.linalg.solve(L, g), np.zeros(m)]
@@ -56,7 +59,7 @@ def test_hundreds_of_bounds_are_found_without_adding_them_singly(monkeypatch):
 
 @pytest.mark.parametrize("dense", [True, False])
 def test_the_model_meets_the_secant_equation(dense):
-    rng, model = np.random.default_rng(1), Curvature(6, 1.0, dense=dense)
+    rng, model = np.random.default_rng(1), subproblem.Curvature(6, 1.0, dense=dense)
     for s in rng.normal(size=(20, 6)):
         model.update(s, u := np.linspace(1, 3, 6) * s)
-        np.testing.assert_allclose(model.matrix @ s, u, atol=1e-10)
+        np.testing.assert_allclose(model.matrix.dot(s), u, atol=1e-10)

@@ -16,8 +16,8 @@ from ipmlib.problems.hock_schittkowski import ADDED
 from ipmlib.problems.nonlinear import heated_rod, solves, violation
 from ipmlib.restoration import inexact_restoration, solve_box_system
 from ipmlib.restoration.dogleg import INFINITY, dogleg_steps
-from ipmlib.restoration.program import Program
-from ipmlib.restoration.solve import follow, system_start
+from ipmlib.restoration.program import Program, system_start
+from ipmlib.restoration.solve import follow
 from ipmlib.studies.restoration.spectral import Row, spectral_run
 from ipmlib.studies.stopwatch import timed
 from ipmlib.workbook.budget import stop_when_spent

@@ -11,8 +11,8 @@ from matplotlib.patches import Ellipse, Rectangle
 from ipmlib.problems.nonlinear import zero
 from ipmlib.restoration.dogleg import Region, dogleg_steps
 from ipmlib.restoration.model import Point
-from ipmlib.restoration.program import Program
-from ipmlib.restoration.solve import minimise, system_start
+from ipmlib.restoration.program import Program, system_start
+from ipmlib.restoration.solve import inexact_restoration
 from ipmlib.restoration.spectral import Spectral
 from ipmlib.result import Array
 from ipmlib.workbook.plots import COLORS, panels
@@ -49,7 +49,7 @@ def _mark(ax: Axes, point: Array, text: str, color: str = "k", at: tuple = (5, 5
 
 def _passes(k_trial: int, eta: float) -> list[dict[str, Any]]:
     trace: list[dict[str, Any]] = []
-    minimise(Spectral(k_trial, eta, trace, reading="stated"), **CIRCLE.for_minimize())
+    inexact_restoration(**CIRCLE.for_minimize(), method=Spectral(k_trial, eta, trace, "stated"))
     return trace
 
 

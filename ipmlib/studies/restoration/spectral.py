@@ -7,9 +7,8 @@ import numpy as np
 
 from ipmlib.problems import nonlinear_published as published
 from ipmlib.problems.hock_schittkowski import ADDED
-from ipmlib.restoration import arguments
 from ipmlib.restoration.model import Point, clip  # noqa: F401  (for a step of one's own)
-from ipmlib.restoration.program import Program
+from ipmlib.restoration.program import Program, program_start
 from ipmlib.restoration.spectral import ADAPTIVE, Spectral, Tangent, exact_projection  # noqa: F401
 from ipmlib.result import History
 from ipmlib.studies.stopwatch import timed
@@ -26,7 +25,7 @@ def spectral_run(
     program: Program, strategy: str = "0", eta: float | None = None, **options: Any
 ) -> Row:
     """Algorithms 2.1 and 2.2 in the columns of Tables 4.3–4.20. The options are ``Spectral``'s."""
-    start = arguments.program_start(**program.for_minimize(), args=(), scaled=False)
+    start = program_start(**program.for_minimize(), args=(), scaled=False)
     history = History()
     trace: list[Row] = []
     method = Spectral(strategy if strategy in ADAPTIVE else int(strategy), eta, trace, **options)

@@ -7,7 +7,7 @@ from scipy.optimize import LinearConstraint
 
 from ipmlib.problems.locations import DATA
 from ipmlib.restoration.program import Program
-from ipmlib.restoration.solve import minimise
+from ipmlib.restoration.solve import inexact_restoration
 from ipmlib.restoration.spectral import Spectral
 from ipmlib.studies.restoration import cases, own, spectral, tables
 
@@ -56,7 +56,8 @@ def test_the_damping_acts_only_without_positive_curvature():
 def test_restoring_z_halves_its_infeasibility():
     program, C, ends = cases.as_run(8), cases.as_run(8).constraints[0]["fun"], []
     for restore_z in (False, True):
-        minimise(Spectral(trace=(trace := []), restore_z=restore_z), **program.for_minimize())
+        method = Spectral(trace=(trace := []), restore_z=restore_z)
+        inexact_restoration(**program.for_minimize(), method=method)
         ends.append(np.linalg.norm(C(trace[0]["z"])))
     assert ends[1] <= ends[0] / 2
 
