@@ -32,7 +32,7 @@ from scipy import optimize
 import ipmlib
 from ipmlib.problems.locations import cache_folder
 from ipmlib.result import Array
-from ipmlib.workbook.storage import write_atomically
+from ipmlib.workbook.store import write_atomically
 
 ROOT = Path(__file__).parents[1]
 ACCURACY = 1e-6

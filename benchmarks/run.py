@@ -23,8 +23,7 @@ import pandas as pd
 from harness import OURS, Job, best_time, peak_bytes, table
 from threadpoolctl import threadpool_limits
 
-from ipmlib.workbook.provenance import processor
-from ipmlib.workbook.storage import write_atomically
+from ipmlib.workbook.store import processor, write_atomically
 
 FAMILIES = ("regression", "linear", "restoration", "tikhonov")
 PEERS = (

@@ -30,6 +30,11 @@ def test_imports_run_one_way():
             assert layer > 2 or top not in ("pandas", "matplotlib"), f"{path} imports {name}"
 
 
+def test_a_notebook_of_today_loads_nothing_that_only_released_ones_need():
+    code = "import sys; from ipmlib.workbook import Claim, Workbook; print(*sys.modules)"
+    assert "ipmlib.compat." not in subprocess.check_output([sys.executable, "-c", code], text=True)
+
+
 def test_importing_ipmlib_loads_nothing_heavy():
     code = "import sys, ipmlib; print(*{'numpy', 'numba', 'pandas', 'cvxopt'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""

@@ -5,6 +5,7 @@ Nothing else in ipmlib imports the files beside this one.
 
 import sys
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
@@ -13,6 +14,7 @@ from typing import Any
 _RESTORATION = [f"studies.restoration.{part}" for part in ("cases", "tables", "figures", "own")]
 # Each old module, and the modules that now hold its names.
 _MOVED = {
+    "workbook.budget": ["workbook.worker"],
     "workbook.cache": ["workbook.store", "workbook.source"],
     "workbook.experiments": [],
     "workbook.experiments.linear": ["compat.continued", "studies.continued.cases"],
@@ -35,6 +37,7 @@ _MOVED = {
     "workbook.figures.restoration_geometry": ["studies.restoration.geometry"],
     "workbook.figures.tikhonov": ["studies.tikhonov.figures"],
     "workbook.figures.tikhonov_tables": ["compat.tikhonov", "studies.tikhonov.tables"],
+    "workbook.verdicts": ["workbook.compare", "workbook.comparison", "compat.workbook"],
     "linear.attempt": ["linear.interior"],
     "linear.dual": ["linear.standard"],
     "linear.mps": ["readers.mps"],
@@ -63,39 +66,31 @@ _MOVED = {
 }
 
 
+def _look_up(module: str, homes: list[str], name: str) -> Any:
+    for home in () if name.startswith("__") else homes:
+        if name in (names := vars(import_module(f"ipmlib.{home}"))):
+            return names[name]
+    raise AttributeError(f"module {module!r} has no attribute {name!r}")
+
+
+def released(module: str) -> Callable[[str], Any]:
+    """A module's ``__getattr__``, which finds the names that have moved to this package."""
+    return partial(_look_up, module, [f"compat.{module.replace('.studies.', '.').split('.')[1]}"])
+
+
 class _OldPaths:
     """Imports an old path as a module that looks each name up in its new homes."""
 
     def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
-        if not name.startswith("ipmlib.") or name.removeprefix("ipmlib.") not in _MOVED:
-            return None
-        return ModuleSpec(name, self, is_package=True)  # type: ignore[arg-type]
+        moved = name.startswith("ipmlib.") and name.removeprefix("ipmlib.") in _MOVED
+        return ModuleSpec(name, self, is_package=True) if moved else None  # type: ignore[arg-type]
 
     def create_module(self, spec: ModuleSpec) -> None:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        def look_up(name: str) -> Any:
-            for home in _MOVED[module.__name__.removeprefix("ipmlib.")]:
-                if name in (names := vars(import_module(f"ipmlib.{home}"))):
-                    return names[name]
-            raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
-
-        vars(module)["__getattr__"] = look_up
-
-
-def released(module: str) -> Callable[[str], Any]:
-    """A module's ``__getattr__``, which finds the names that have moved to this package."""
-    home = module.replace(".studies.", ".").split(".")[1]
-
-    def look_up(name: str) -> Any:
-        if not name.startswith("_"):
-            names = vars(import_module(f"ipmlib.compat.{home}"))
-            if name in names:
-                return names[name]
-        raise AttributeError(f"module {module!r} has no attribute {name!r}")
-
-    return look_up
+        homes = _MOVED[module.__name__.removeprefix("ipmlib.")]
+        vars(module)["__getattr__"] = partial(_look_up, module.__name__, homes)
 
 
 def keep_old_paths() -> None:

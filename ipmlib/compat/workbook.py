@@ -3,18 +3,16 @@
 import copy
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from ipmlib import checks
-from ipmlib.workbook import captions
 from ipmlib.workbook.book import Workbook
-from ipmlib.workbook.compare import Column, Rule
-from ipmlib.workbook.markup import inline
+from ipmlib.workbook.compare import Claim, Column, Rule, canonical
+from ipmlib.workbook.comparison import Comparison, Verdict, paragraph
+from ipmlib.workbook.markup import inline, note
 from ipmlib.workbook.outputs import show
-from ipmlib.workbook.verdicts import Claim, Verdict, paragraph
 
 _ANSWERS = {"holds": "yes", "fails": "no", "untested": "untested", "none": ""}
 
@@ -53,7 +51,21 @@ def claim(book: Workbook, claim: str, answer: Any, evidence: str = "", expect: A
     show(book._found.claim(Claim(claim, answer, evidence), expect))
 
 
-def compare(
+def beside(book: Workbook, item: str, ours: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
+    """Our rows that the table prints, with each printed value as X_printed, and no verdict."""
+    printed = book.published(item, text=True)
+    found = Comparison(printed, ours, keys, {})
+    table = found.table[[bool(line.printed) for line in found.lines if line.ours]]
+    if len(ours) and table.empty:
+        apart = [k for k in keys if not {*map(canonical, printed[k])} & {*map(canonical, ours[k])}]
+        raise ValueError(
+            f"no row joins the printed table on {apart or keys}: leave out a key that "
+            "holds your variant's name, or give it one of the printed values"
+        )
+    return table.reset_index(drop=True)
+
+
+def compare_by_rules(
     book: Workbook,
     item: str,
     title: str,
@@ -75,8 +87,8 @@ def compare(
     reasons = dict.fromkeys(rules, reason) if isinstance(reason, str) else reason
     columns: dict[str, Column | None] = dict.fromkeys(omit)
     for name, rule in rules.items():
-        column = Column(rule=rule, explained=(explained or {}).get(name, ()), zero=math.inf)
-        columns[name] = replace(column, tried=reasons.get(name, ""))
+        causes, tried = (explained or {}).get(name, ()), reasons.get(name, "")
+        columns[name] = Column(rule=rule, explained=causes, tried=tried, zero=math.inf)
     columns |= dict.fromkeys([name for name in (*shown, *extra) if name not in rules], Column())
 
     def conclude(table: pd.DataFrame) -> Any:
@@ -86,15 +98,12 @@ def compare(
         return found
 
     styled, before = copy.copy(book), book._found.items.get(item)
-    style = {
-        name: options.pop(name) for name in ("labels", "formats", "volatile") if name in options
-    }
-    if unknown := set(options) - {"keys", "printed", "across", "fold"}:
+    layout = {name: options.pop(name) for name in ("keys", "printed", "across", "fold")}
+    if unknown := set(options) - {"labels", "formats", "volatile"}:
         raise TypeError(f"compare() got an unexpected keyword argument {min(unknown)!r}")
-    styled._style, options["fold"] = book._style.updated(**style), options["fold"] or brief
-    table = _Compared(
-        styled.compare(item, title, ours, columns=columns, conclusion=conclude, **options)
-    )
+    styled._style, layout["fold"] = book._style.updated(**options), layout["fold"] or brief
+    table = styled.compare(item, title, ours, columns=columns, conclusion=conclude, **layout)
+    table = _Compared(table)
     table._item = found = book._found.items[item]
     if found is not before:
         words = [not_run if "not run" in found["reason"].lower() else ""]
@@ -102,5 +111,5 @@ def compare(
             found["verdict"] = "differs"
             words += [reason] if isinstance(reason, str) else []
         found["reason"] = paragraph([found["reason"], *words])
-        show(captions.note(inline(paragraph(words))))
+        show(note(inline(paragraph(words))))
     return table

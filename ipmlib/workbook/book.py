@@ -1,36 +1,88 @@
 """The object through which a notebook runs its cases and shows what it found."""
 
+import base64
 import html
+import inspect
 import json
+import os
+import pkgutil
 import re
+import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from typing import Any, TypeVar
 
 import pandas as pd
 from IPython import get_ipython
+from IPython.display import display
 from matplotlib.figure import Figure
 
 from ipmlib import checks
+from ipmlib.compat import released
 from ipmlib.problems.locations import DATA
-from ipmlib.workbook import captions, grid, guests, ledger, markup, outputs, prose, tables, variants
-from ipmlib.workbook.compare import Column, ColumnSettings
-from ipmlib.workbook.comparison import Comparison
-from ipmlib.workbook.exports import Exports
-from ipmlib.workbook.findings import Findings
-from ipmlib.workbook.markup import inline, plain, volatile
-from ipmlib.workbook.outputs import show
-from ipmlib.workbook.settings import SCALES, Settings
-from ipmlib.workbook.storage import write_atomically
-from ipmlib.workbook.store import Store
-from ipmlib.workbook.verdicts import Claim, Verdict
-from ipmlib.workbook.worker import Case, CaseFunction
+from ipmlib.workbook import SCALES, grid, markup, plots, records, source, store, tables
+from ipmlib.workbook.compare import Claim, Column, ColumnSettings, by_key, canonical
+from ipmlib.workbook.comparison import Comparison, Verdict
+from ipmlib.workbook.markup import Prose, folded, inline, notice, plain, volatile
+from ipmlib.workbook.outputs import Exports, Progress, show, slug
+from ipmlib.workbook.store import Case
+from ipmlib.workbook.worker import CaseFunction
 
 __all__ = ["Workbook", "plain", "volatile"]
 
 _Choice = TypeVar("_Choice")
+_STYLE = Path(__file__).with_name("templates") / "outputs.css"
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Cases of ``function``, which takes the step as ``argument``. Less ``measure`` is better.
+
+    ``printed`` has the ``keys`` and the measure. A run fails if its column ``solved`` is false.
+    """
+
+    function: CaseFunction
+    cases: Sequence[Case]
+    argument: str
+    keys: Sequence[str]
+    measure: str
+    printed: pd.DataFrame | None = None
+    solved: str = ""
+    seconds: float | None = None
+
+    def table(self, regenerated: pd.DataFrame, variant: pd.DataFrame) -> pd.DataFrame:
+        """The keys; then the printed, the regenerated and the variant's measure, NaN if failed."""
+        table = regenerated[list(self.keys)].copy()
+        for name, given in [("regenerated", regenerated), ("variant", variant)]:
+            runs = given.reindex(columns=[self.measure, "outcome", self.solved])
+            solved = runs[self.solved].eq(True) if self.solved else True
+            table[name] = runs[self.measure].astype(float).where(runs.outcome.eq("done") & solved)
+        if self.printed is not None:
+            printed = by_key(self.printed, self.keys)
+            found = [printed.get(key, {}).get(self.measure) for key in by_key(table, self.keys)]
+            table.insert(len(self.keys), "printed", list(map(canonical, found)))
+        return table
+
+
+def _sign_test(table: pd.DataFrame, name: str) -> str:
+    """A failure costs more than any success. The test assumes nothing about the costs' sizes."""
+    from scipy.stats import binomtest  # slow to import
+
+    ours, theirs = (table[column].fillna(float("inf")) for column in ("regenerated", "variant"))
+    better, worse = int((theirs < ours).sum()), int((theirs > ours).sum())
+    if not better + worse:
+        return f"{name} costs the same as the published step on all {len(table)} cases."
+    p = binomtest(better, better + worse).pvalue
+    ending = "which chance could explain"
+    if p < 0.05:
+        ending = f"so the {'gain' if better > worse else 'loss'} is beyond chance, at the 5% level"
+    return (
+        f"{name} does better than the published step on {better} of {len(table)} cases, and worse "
+        f"on {worse}. A two-sided sign test gives p = {p:.2g}, {ending}. The test takes the cases "
+        "as independent, and a failure as worse than any success."
+    )
 
 
 class Workbook:
@@ -52,25 +104,26 @@ class Workbook:
         self._printed = DATA / "published" / name.partition("_")[2]
         self._expected = {*figures, *(path.stem for path in self._printed.glob("table_*.csv"))}
         self._style = tables.Columns(names or {}, names=names or {}).declaring(columns or {})
-        self._settings = Settings.received()
-        self._results = Path(self._settings.results).resolve()
-        self._found, self._exports = Findings(scale), Exports(name, self._settings)
+        self._settings = grid.Settings(**json.loads(os.environ.get(grid.VARIABLE, "{}")))
+        self._exports = Exports(name, self._settings.results, self._settings.on_page)
+        self._found = records.Findings(scale)
         self._compared: dict[str, pd.DataFrame] = {}
-        self._head: outputs.Place | None = None
+        self._head: Progress | None = None
         self._variables: dict[str, Any] = {}
         if shell := get_ipython():
             self._variables = shell.user_ns
             shell.register_magic_function(self._say_cell, "cell", "say")
             shell.register_magic_function(self._claim_cell, "cell", "claim")
         self._follows_parameter = self._variables.get("scale") is scale
-        guests.patches()  # later ones are told by this first look
-        outputs.use_styles()
+        source.patches()  # later ones are told by this first look
+        plots.use_style()
+        show(volatile(f"<style>{' '.join(_STYLE.read_text().split())}</style>"))
 
     def __getattr__(self, name: str) -> Any:
         """The methods that only released notebooks call."""
-        if name not in ("check", "claim"):
+        if name not in ("beside", "check", "claim", "compare_by_rules"):
             raise AttributeError(f"a Workbook has no attribute {name!r}")
-        return partial(getattr(import_module("ipmlib.compat.workbook"), name), self)
+        return partial(released(__name__)(name), self)
 
     def pick(self, *, quick: _Choice, standard: _Choice, paper: _Choice | None = None) -> _Choice:
         """The value for this scale. ``standard`` is the published size."""
@@ -86,7 +139,7 @@ class Workbook:
         memory_gb: float | None = None,
         *,
         long: bool | Callable[[Case], object] = False,
-        varies: ledger.Varies = (),
+        varies: records.Varies = (),
         given: dict[str, Any] | None = None,
     ) -> pd.DataFrame:
         """Run a grid under a progress bar; see ``run_grid``. Failed cases are named on the page.
@@ -98,14 +151,16 @@ class Workbook:
         self._warn_of_new_scale()
         in_workers = grid.home(function) is not None
         if given or not in_workers:
-            guests.require_fresh_library()
-        if in_workers and (patched := guests.unseen_patches(function)):
-            show(captions.unseen_patches(patched))
+            source.require_fresh_library()
+        if in_workers and (patched := ", ".join(map(plain, source.unseen_patches(function)))):
+            words = (
+                f"The workers do not see your patch of {patched}, so these are the runs without "
+                "it. To try a step of your own, pass it to <code>book.variant</code>, as under "
+                "“A variant of your own”."
+            )
+            show(notice(words))
         settings, runs = self._settings, list[grid.Run]()
-
-        def is_long(case: Case) -> object:
-            return not settings.reproduce and (long(case) if callable(long) else long)
-
+        is_long = long if callable(long) else lambda case: long
         folder, *archives = settings.case_folders(self.scale)
         table = grid.run_grid(
             function,
@@ -114,24 +169,25 @@ class Workbook:
             seconds=seconds,
             memory_gb=memory_gb,
             given=given,
-            jobs=settings.workers(),
-            scheduler=settings.scheduler,
             archive=self.scale == "paper",
-            recompute=settings.recompute,
             others=archives,
             long=is_long if self.scale == "standard" else None,
-            progress=outputs.Progress().count,
+            progress=Progress().count,
             report=runs.extend,
+            settings=settings,
         )
         table.attrs.clear()
-        self._found.runs.add(runs, varies, self._style.volatile)
-        show(ledger.notices(runs))
+        self._found.runs(runs, varies, self._style.volatile)
+        show(records.notices(runs))
         if settings.reproduce and in_workers and not given:
-            Store(self._results / "cases", grid.stored_as(function)[0]).add(*ledger.to_keep(runs))
+            # For the new archive, in which a case that failed keeps the row that it had.
+            kept = (run.archived if "traceback" in run.entry else run.entry for run in runs)
+            file = self._exports.folder / "cases" / f"{grid.stored_as(function)[0]}.jsonl"
+            store.add(file, *filter(None, kept))
         archived = [bool(run.excuse) for run in runs]
         return table.assign(archived=archived) if any(archived) else table
 
-    def variant(self, name: str, step: object, experiment: variants.Experiment) -> pd.DataFrame:
+    def variant(self, name: str, step: object, experiment: Experiment) -> pd.DataFrame:
         """Run an experiment with a ``step`` of one's own, and show it beside the published one."""
         run = partial(self.run, experiment.function, experiment.cases, experiment.seconds)
         runs = run(given={experiment.argument: step})
@@ -139,27 +195,21 @@ class Workbook:
             return runs
         table, measure = experiment.table(run(), runs), self._style.label(experiment.measure)
         style = self._style.formats.get(experiment.measure, "")
-        file = f"variant_{self._exports.slug(name)}"
-        self.table(
-            table,
-            f"{plain(name)} beside the published step: {measure}. A dash is a failure.",
-            name=file,
-            labels={"variant": name},
-            formats=dict.fromkeys(["printed", "regenerated", "variant"], style),
-        )
-        profile = variants.profile(table, name, html.unescape(measure))
+        formats = dict.fromkeys(["printed", "regenerated", "variant"], style)
+        caption = f"{plain(name)} beside the published step: {measure}. A dash is a failure."
+        file = f"variant_{slug(name)}"
+        self.table(table, caption, name=file, labels={"variant": name}, formats=formats)
+        profile, ax = plots.panels()
+        costs = {"the published step": table.regenerated, plots.literal(name): table.variant}
+        plots.performance_profile(ax, costs, html.unescape(measure))
         caption = "A performance profile of the same runs. The higher curve is the better."
         self.show(profile, caption, alt="Performance profiles of the two steps", name=file)
-        show(f"<p>{variants.sign_test(table, plain(name))}</p>")
+        show(f"<p>{_sign_test(table, plain(name))}</p>")
         return table
 
     def published(self, item: str, text: bool = False) -> pd.DataFrame:
         """A printed table: as numbers, or as ``text`` that keeps the printed digits."""
         return pd.read_csv(self._printed / f"{item}.csv", dtype=str if text else None)
-
-    def beside(self, item: str, ours: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
-        """Our rows that the table prints, with each printed value as X_printed, and no verdict."""
-        return Comparison(self.published(item, text=True), ours, keys, {}).printed_rows()
 
     def compare(
         self,
@@ -173,7 +223,7 @@ class Workbook:
         printed: pd.DataFrame | None = None,
         across: str | None = None,
         fold: bool = False,
-        **released: Any,
+        **older: Any,
     ) -> pd.DataFrame:
         """Show and judge a printed table; return ours with X_printed, X_matches and X_standing.
 
@@ -184,39 +234,38 @@ class Workbook:
         shown beside that one's, and change no finding.
         """
         printed = self.published(item, text=True) if printed is None else printed
-        if columns is None or released:
-            layout = {"keys": keys, "printed": printed, "across": across, "fold": fold}
-            compare = import_module("ipmlib.compat.workbook").compare
-            return compare(self, item, title, ours, conclusion=conclusion, **layout, **released)
+        if columns is None or older:
+            older |= {"keys": keys, "printed": printed, "across": across, "fold": fold}
+            return self.compare_by_rules(item, title, ours, conclusion=conclusion, **older)
         comparison = Comparison(printed, ours, keys, columns, self._style)
-        comparison.require_every_column(item)
+        for name in set(printed) - {*keys, *columns, "note"}:
+            if pd.to_numeric(printed[name], errors="coerce").notna().any():
+                raise ValueError(f"{item} prints {name!r}: give it a rule, a Column or None")
         claim = comparison.conclude(conclusion)
-        if self._take(item, title):
-            name, heading = item, captions.title([item], title)
-            self._found.item(item, title, comparison.verdict, claim)
+        heading, (name,) = self._enter("table", [item], title, comparison.verdict, claim)
+        if heading:
             self._compared[item] = comparison.table
-        else:
-            name = self._exports.free(f"{item}_variant")
-            heading = captions.own(f"Your runs, beside {markup.item_name(item)}. {title}")
-            comparison.put_beside(self._compared.get(item))
+        elif set(keys) <= set(self._compared.get(item, ())):
+            comparison.put_beside(self._compared[item])
+        heading = heading or markup.caption(f"Your runs, beside {markup.item_name(item)}. {title}")
         numbers = comparison.numbers(across)
-        body = captions.folded(numbers + comparison.legend(), fold)
+        body = numbers + comparison.legend()
         files = self._exports.table(name, comparison.tidy(), numbers)
-        show(heading + comparison.summary(claim) + body + files)
+        show(heading + comparison.summary(claim) + (folded(body) if fold else body) + files)
         return comparison.table
 
     def definitions(self, item: str, title: str, frame: pd.DataFrame, **options: Any) -> None:
         """A published table with no numbers to compare. The options are those of ``table``."""
-        heading, name = self._redrawn([item], title, Verdict("redrawn"))
-        show(heading + self._table(frame, name, **options))
+        heading, (name,) = self._enter("table", [item], title, Verdict("redrawn"))
+        show((heading or markup.caption(title)) + self._table(frame, name, **options))
 
     def table(self, frame: pd.DataFrame, caption: str, name: str = "", **options: Any) -> None:
         """A table of our own, exported as ``name`` or under the caption's first words.
 
         The options are labels, formats, volatile, fold, and math for cells of TeX.
         """
-        name = self._exports.free(name or self._exports.slug(caption), "table")
-        show(captions.own(caption) + self._table(frame, name, **options))
+        name = self._exports.free("table", name or slug(caption))
+        show(markup.caption(caption) + self._table(frame, name, **options))
 
     def figure(
         self,
@@ -231,31 +280,33 @@ class Workbook:
     ) -> None:
         """A published figure, or several as panels. ``not_run`` says why it is only a stand-in."""
         items = [item] if isinstance(item, str) else list(item)
-        if item in list(self._compared) and self._exports.take(f"figure/{item}", title):
-            return self._draw(figure, captions.own(title), items, alt, cover)  # it prints numbers
         verdict = Verdict("not_run" if not_run else "redrawn", reason=not_run or reason)
-        heading, name = self._redrawn(items, title, verdict)
-        self._draw(figure, heading, items if name in items else [name], alt, cover)
+        heading, names = self._enter("figure", items, title, verdict)
+        heading = heading and heading + markup.note(inline(verdict.reason))
+        self._draw(figure, heading or markup.caption(title), names, alt, cover)
 
     def show(
         self, figure: Figure, caption: str, *, alt: str, cover: bool = False, name: str = ""
     ) -> None:
         """A picture of our own, named like a ``table``. The ``cover`` goes on the front page."""
-        name = self._exports.free(name or self._exports.slug(caption), "figure")
-        self._draw(figure, captions.own(caption), [name], alt, cover)
+        name = self._exports.free("figure", name or slug(caption))
+        self._draw(figure, markup.caption(caption), [name], alt, cover)
 
     def say(self, markdown: str) -> None:
         """Prose with computed numbers."""
-        outputs.markdown(markdown)
+        display({"text/markdown": markdown}, raw=True)
 
     def source(self, name: str) -> None:
         """Show a function or class of the library, given by its dotted name."""
-        self.say(prose.listing(name))
+        found = inspect.unwrap(pkgutil.resolve_name(name))
+        file = Path(inspect.getfile(found)).resolve().relative_to(source.PACKAGE.parent)
+        code = textwrap.dedent(inspect.getsource(found))
+        self.say(f"From `{file.as_posix()}`:\n\n```python\n{code}```")
 
     def stand_in(self, explanation: str) -> None:
         """Say that third-party data is missing. Such a build never replaces the real reports."""
         self._found.stand_ins[explanation] = inline(explanation)
-        show(captions.stand_in_notice(inline(explanation)))
+        show(records.STAND_IN.format(inline(explanation)))
 
     def save(self, name: str, frame: pd.DataFrame) -> None:
         """Write a solution as CSV: beside the report, or under results/ when run by hand."""
@@ -265,8 +316,13 @@ class Workbook:
     def findings(self) -> None:
         """Keep a place for the findings, which ``finish`` fills."""
         if self.scale == "quick":
-            show(captions.quick_notice(self.name))
-        self._head = outputs.Place("<p>The findings appear here once the last cell has run.</p>")
+            words = (
+                "<strong>These outputs are from the quick scale</strong>, which runs only small "
+                "cases. For the published sizes, run <code>ipmlib reports</code> and open "
+                f"<code>reports/{html.escape(self.name)}.html</code> in a browser."
+            )
+            show(notice(words))
+        self._head = Progress("<p>The findings appear here once the last cell has run.</p>")
 
     def finish(self) -> None:
         """Check that every table and figure has been shown, and fill in the findings."""
@@ -274,48 +330,56 @@ class Workbook:
             raise ValueError(f"no cell has shown {', '.join(sorted(unjudged))}")
         if self._head is not None:
             self._head.fill(self._found.as_html())
-        write_atomically(self._results / f"{self.name}.json", json.dumps(self._found.record()))
+        file = self._exports.folder / f"{self.name}.json"
+        store.write_atomically(file, json.dumps(self._found.record()))
 
     def _say_cell(self, _line: str, cell: str) -> None:
         """Markdown with {{ values }}. A false {{ require(...) }} puts a notice in its place."""
         self._warn_of_new_scale()
-        said = prose.render(cell, self._variables)
+        said = Prose(cell, self._variables)
         conditions = re.findall(r"\{\{-?\s*require\((.*?)\)\s*-?\}\}", cell, re.DOTALL)
         needs = " and ".join(plain(" ".join(condition.split())) for condition in conditions)
         otherwise = f"A passage is left out, since it was written for results with {needs}."
-        if notice := self._found.check(cell, said.holds, otherwise):
-            show(notice)
+        if surprise := self._found.check(cell, said.holds, otherwise):
+            show(surprise)
         elif said.text:
             self.say(said.text)
 
     def _claim_cell(self, _line: str, cell: str) -> None:
         """The work's claim; then, after a blank line, evidence with {{ answer(..., expect) }}."""
         claim, _, evidence = cell.strip().partition("\n\n")
-        said = prose.render(evidence, self._variables)
+        said = Prose(evidence, self._variables)
         if said.expect is None and said.holds:
-            raise ValueError(
-                "a claim needs {{ answer(..., expect=...) }} after its first paragraph"
-            )
-        claim = " ".join(prose.render(claim, self._variables).text.split())
-        answer = "untested" if said.expect is None else said.answer
-        show(self._found.claim(Claim(claim, answer, said.text), said.expect, said.holds))
+            raise ValueError("a claim needs {{ answer(..., expect=...) }} after a blank line")
+        claim = " ".join(Prose(claim, self._variables).text.split())
+        show(self._found.claim(Claim(claim, said.answer, said.text), said.expect, said.holds))
 
     def _warn_of_new_scale(self) -> None:
         scale = self._variables.get("scale")
         if self._follows_parameter and isinstance(scale, str) and scale != self.scale:
             advice = f"To use {plain(scale)}, run again from the cell that creates the book."
-            show(captions.notice(f"This cell ran at the {self.scale} scale. {advice}"))
+            show(notice(f"This cell ran at the {self.scale} scale. {advice}"))
 
-    def _take(self, item: str, title: str) -> bool:
-        return self._exports.take(checks.choice("item", item, sorted(self._expected)), title)
+    def _enter(
+        self, kind: str, items: list[str], title: str, verdict: Verdict, claim: Claim | None = None
+    ) -> tuple[str, list[str]]:
+        """Note published items' finding. Return their heading, and their files of this ``kind``.
 
-    def _redrawn(self, items: Sequence[str], title: str, verdict: Verdict) -> tuple[str, str]:
-        """The heading and the file's name of items with no values to compare."""
-        if not all(self._take(item, title) for item in items):
-            return captions.own(title), self._exports.free(f"{items[0]}_variant")
+        The heading is "" if another cell has the finding, as for a figure with compared numbers.
+        """
+        take, names, owner = self._exports.take, items, f"{kind} {title}"
         for item in items:
-            self._found.item(item, title, verdict, None)
-        return captions.title(items, title) + captions.note(inline(verdict.reason)), items[0]
+            checks.choice("item", item, sorted(self._expected))
+        if not all(take(kind, item, owner) for item in items):
+            names = [self._exports.free(kind, f"{items[0]}_variant")]
+        if not all(take("finding", item, owner) for item in items):
+            return "", names
+        for item in items:
+            self._found.item(item, title, verdict, claim)
+        anchors = "".join(f'<a id="{item}"></a>' for item in items)
+        numbers = ", ".join(markup.item_name(item).split()[-1] for item in items)
+        label = f"Figures {numbers}" if items[1:] else markup.item_name(items[0])
+        return markup.caption(title, f"{anchors}<strong>{label}.</strong> "), names
 
     def _table(
         self, frame: pd.DataFrame, name: str, fold: bool = False, math: bool = False, **style: Any
@@ -323,14 +387,17 @@ class Workbook:
         if any(level is not None for level in frame.index.names):
             frame = frame.reset_index()
         numbers = tables.own_table(frame, self._style.updated(**style), math)
-        return captions.folded(numbers, fold) + self._exports.table(name, frame, numbers)
+        return (folded(numbers) if fold else numbers) + self._exports.table(name, frame, numbers)
 
     def _draw(
         self, figure: Figure, heading: str, names: Sequence[str], alt: str, cover: bool
     ) -> None:
-        alt, files = markup.without_tags(alt), self._exports.figure(names, figure)
+        alt, files = markup.without_tags(alt), self._exports.figure(names, plots.pdf(figure))
+        image = base64.b64encode(plots.png(figure)).decode()
+        details = {"alt": alt, "width": round(100 * figure.get_figwidth())}
         show(heading)
-        image = outputs.picture(figure, alt)
+        display({"image/png": image}, raw=True, metadata={"image/png": details})
         show(files)
+        figure.clear()
         if cover:
             self._found.cover = {"png": image, "alt": alt}

@@ -1,14 +1,16 @@
 """The ``ipmlib`` command."""
 
 import argparse
+import os
 import shutil
 import signal
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
-from ipmlib.workbook.settings import SCALES, Settings
+from ipmlib.workbook import SCALES
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -19,45 +21,23 @@ def _parser() -> argparse.ArgumentParser:
     refresh = commands.add_parser("refresh", help="rewrite notebook pairs and their stored outputs")
     copy = commands.add_parser("notebooks", help="copy the notebooks out, for JupyterLab")
     for command in (reports, refresh):
-        command.add_argument(
-            "names",
-            nargs="*",
-            metavar="NOTEBOOK",
-            help="a name, or a unique part of one (default: all)",
-        )
+        words = "a name, or a unique part of one (default: all)"
+        command.add_argument("names", nargs="*", metavar="NOTEBOOK", help=words)
     reports.add_argument("--scale", choices=SCALES, default="standard", help="default: standard")
-    reports.add_argument(
-        "-p",
-        dest="parameters",
-        nargs=2,
-        action="append",
-        default=[],
-        metavar=("NAME", "VALUE"),
-        help="set a notebook parameter; those named own_* run your own problem only",
-    )
+    words = "set a notebook parameter; those named own_* run your own problem only"
+    reports.add_argument("-p", nargs=2, action="append", metavar=("NAME", "VALUE"), help=words)
     reports.add_argument("--out", type=Path, metavar="DIR", help="default: under ./reports")
     for command in (reports, again):
-        command.add_argument(
-            "--jobs", type=int, metavar="N", help="worker processes (default: all cores)"
-        )
-        command.add_argument(
-            "--scheduler", default="", metavar="ADDRESS", help="run cases on a Dask cluster"
-        )
-    reports.add_argument(
-        "--recompute", action="store_true", help="rerun archived cases made by earlier code"
-    )
-    again.set_defaults(names=[], recompute=False)
+        words = "worker processes (default: all cores)"
+        command.add_argument("--jobs", type=int, metavar="N", help=words)
+        words = "run cases on a Dask cluster"
+        command.add_argument("--scheduler", default="", metavar="ADDRESS", help=words)
+    words = "rerun archived cases made by earlier code"
+    reports.add_argument("--recompute", action="store_true", help=words)
+    again.set_defaults(names=[])
     refresh.add_argument("--from", dest="source", choices=("py", "ipynb"), help="the half to keep")
     copy.add_argument("folder", type=Path, metavar="DIR", help="where to put them")
     return parser
-
-
-def _check_scheduler(address: str) -> None:
-    if find_spec("distributed") is None:
-        raise ValueError("--scheduler needs Dask: install ipmlib with its [dask] extra")
-    from distributed import Client
-
-    Client(address, timeout=10).close()
 
 
 def _copy_notebooks(scripts: Sequence[Path], folder: Path) -> None:
@@ -75,11 +55,12 @@ def _copy_notebooks(scripts: Sequence[Path], folder: Path) -> None:
 def _run(arguments: argparse.Namespace) -> bool:
     from ipmlib import checks
     from ipmlib.problems import downloads
-    from ipmlib.workbook import build, notebooks
+    from ipmlib.workbook import build, grid, notebooks
 
     if arguments.command == "notebooks":
         _copy_notebooks(notebooks.find(), arguments.folder)
         return True
+    os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"  # lest a user's own python3 kernel replace ours
     scripts = notebooks.find(arguments.names)
     if arguments.command == "refresh":
         return build.refresh_pairs(scripts, arguments.source)
@@ -87,11 +68,13 @@ def _run(arguments: argparse.Namespace) -> bool:
     downloads.data_folder()  # a mistaken IPMLIB_DATA is an error before anything runs
     downloads.forget_outage()
     if arguments.scheduler:
-        _check_scheduler(arguments.scheduler)
-    settings = Settings(jobs=jobs, scheduler=arguments.scheduler, recompute=arguments.recompute)
+        if find_spec("distributed") is None:
+            raise ValueError("--scheduler needs Dask: install ipmlib with its [dask] extra")
+        import_module("distributed").Client(arguments.scheduler, timeout=10).close()
+    settings = grid.Settings(jobs=jobs, scheduler=arguments.scheduler)
     if arguments.command == "reproduce":
         return build.reproduce(scripts, settings)
-    given = dict(arguments.parameters)
+    given, settings = dict(arguments.p or ()), settings._replace(recompute=arguments.recompute)
     return build.build_reports(scripts, arguments.scale, given, arguments.out, settings)
 
 
@@ -106,10 +89,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"ipmlib: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print(
-            "Interrupted. Finished cases and reports are kept: run again to resume.",
-            file=sys.stderr,
-        )
+        kept = "Finished cases and reports are kept: run again to resume."
+        print(f"Interrupted. {kept}", file=sys.stderr)
         return 130
     finally:
         signal.signal(signal.SIGTERM, before)

@@ -1,13 +1,14 @@
-"""Comparing regenerated values with printed ones, and the standing of each."""
+"""How a notebook judges a table: rules, causes and claims, and the standing of each value."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from typing import Any
 
 import pandas as pd
 
+from ipmlib import checks
 from ipmlib.compat import released
 
 Row = Mapping[Any, Any]
@@ -20,6 +21,34 @@ MARKS = {
     "open": "it differs, and we do not know why",
 }
 STANDINGS = ("equal", "close", "explained", "open")
+ANSWERS = ("yes", "partly", "no", "untested")
+CONCLUSIONS = {
+    "holds": "our runs support what the work concludes from the table",
+    "fails": "our runs contradict what the work concludes from the table",
+    "untested": "our runs cannot settle it",
+    "none": "the work draws no conclusion from the table",
+}
+
+
+@dataclass
+class Claim:
+    """A statement of the work, our answer (true, false, or one of ``ANSWERS``), and why."""
+
+    statement: str
+    answer: Any
+    evidence: str = ""
+
+    def __post_init__(self) -> None:
+        if isinstance(self.answer, Claim):
+            self.answer = self.answer.answer
+        elif not isinstance(self.answer, str):
+            self.answer = "yes" if self.answer else "no"
+        checks.choice("answer", self.answer, ANSWERS)
+
+    @property
+    def word(self) -> str:
+        """The answer as a table's conclusion. A statement that is partly true fails."""
+        return {"yes": "holds", "untested": "untested"}.get(self.answer, "fails")
 
 
 @dataclass(frozen=True)
@@ -69,8 +98,7 @@ ColumnSettings = Mapping[str, Column | Rule | None]
 
 
 def as_columns(settings: ColumnSettings) -> dict[str, Column]:
-    given = {name: one for name, one in settings.items() if one is not None}
-    return {name: Column(rule=c) if isinstance(c, Rule) else c for name, c in given.items()}
+    return {name: Column(rule=c) if isinstance(c, Rule) else c for name, c in settings.items() if c}
 
 
 def listed(causes: Cause | Sequence[Cause]) -> Sequence[Cause]:
@@ -142,8 +170,8 @@ class Line:
     marks: dict[str, bool | None] = field(default_factory=dict)
     operands: dict[str, tuple[str, Any]] = field(default_factory=dict)  # what the rule was given
     standings: dict[str, str] = field(default_factory=dict)
-    causes: dict[str, Cause] = field(default_factory=dict)  # of a difference
-    fits: dict[str, Cause] = field(default_factory=dict)
+    causes: dict[str, Cause | None] = field(default_factory=dict)  # of a fit or a difference
+    fits: set[str] = field(default_factory=set)
 
     @property
     def outcome(self) -> str:
@@ -170,29 +198,15 @@ class Line:
         return self.theirs() | dict(self.ours)
 
 
-def by_key(frame: pd.DataFrame, keys: Sequence[str]) -> dict[tuple[Any, ...], Row]:
-    rows = {tuple(canonical(row[k]) for k in keys): row for row in frame.to_dict("records")}
-    if len(rows) < len(frame):
+def key_of(row: Row, keys: Iterable[str]) -> tuple[Any, ...]:
+    return tuple(canonical(row[key]) for key in keys)
+
+
+def by_key(frame: pd.DataFrame, keys: Sequence[str], unique: bool = True) -> dict[Any, Row]:
+    rows = {key_of(row, keys): row for row in frame.to_dict("records")}
+    if unique and len(rows) < len(frame):
         raise ValueError(f"keys {list(keys)} do not tell the rows apart")
     return rows
-
-
-def _numbers(*values: Any) -> bool:
-    return all(isinstance(number, float) for number in map(canonical, values))
-
-
-def _has_printed_digits(text: str, value: Any, rule: Rule) -> bool:
-    if canonical(text) == canonical(value):
-        return True
-    finite = _numbers(text, value) and math.isfinite(float(text))
-    return finite and digits(rule.extra_digits > 0).test(text, float(value), {})
-
-
-def _a_decade_apart(text: str, value: Any, zero: float) -> bool:
-    if not _numbers(text, value):
-        return False
-    low, high = sorted([float(text), float(value)], key=abs)
-    return abs(high) > zero and low / high <= 0.1
 
 
 def match(text: str, value: Any, row: Row, column: Column) -> str:
@@ -201,32 +215,35 @@ def match(text: str, value: Any, row: Row, column: Column) -> str:
     if rule is None or missing(value) or not all(c.covers(row) for c in rule.conditions):
         return ""
     passes = bool(rule.test(text, value, row))
+    same, a_decade_apart = canonical(text) == canonical(value), False
+    if isinstance(canonical(text), float) and isinstance(canonical(value), float):
+        low, high = sorted([float(text), float(value)], key=abs)
+        a_decade_apart = abs(high) > column.zero and low / high <= 0.1
+        if math.isfinite(float(text)):
+            same = same or digits(rule.extra_digits > 0).test(text, float(value), {})
     # A bare integer may be a rounding, but may also be exact: only its rule can tell.
-    decimal = not text.lstrip("-").isdigit()
-    if rule.relative_to is None and (passes or decimal) and _has_printed_digits(text, value, rule):
+    if same and rule.relative_to is None and (passes or not text.lstrip("-").isdigit()):
         return "equal"
-    return "close" if passes and not _a_decade_apart(text, value, column.zero) else ""
+    return "close" if passes and not a_decade_apart else ""
 
 
 def _judge(line: Line, name: str, column: Column, base: Line | None) -> None:
     """Give one value its standing. A ratio is taken over the row ``base``."""
     line.marks[name] = None
-    if not all(
-        one.outcome == "done" and one.ours.get("scored", True) for one in (line, base or line)
-    ):
+    both = line, base or line
+    if not all(one.outcome == "done" and one.ours.get("scored", True) for one in both):
         return
     text, value, row = line.printed[name], line.ours.get(name), line.joined()
     if base is not None:
         text, value = float(text) / float(base.printed[name]), value / base.ours[name]
     line.operands[name] = str(text), value
     matched = match(str(text), value, row, column)
-    line.marks[name] = bool(matched)
-    if fit := next((fit for fit in listed(column.fitted) if fit.covers(row)), None):
-        line.fits[name] = fit
-    causes = (cause for cause in listed(column.explained) if not matched and cause.covers(row))
-    if cause := next(causes, None):
-        line.causes[name] = cause
-    line.standings[name] = matched or ("explained" if cause else "open")
+    fit = next((fit for fit in listed(column.fitted) if fit.covers(row)), None)
+    causes = (cause for cause in listed(column.explained) if cause.covers(row))
+    line.marks[name], line.causes[name] = bool(matched), fit if matched else next(causes, None)
+    line.standings[name] = matched or ("explained" if line.causes[name] else "open")
+    if fit:
+        line.fits.add(name)
 
 
 def align(
@@ -244,44 +261,11 @@ def align(
                 continue
             base = None
             if reference := column.rule.relative_to:
-                base = lines.get(tuple(map(canonical, (line.keys | dict([reference])).values())))
+                base = lines.get(key_of(line.keys | dict([reference]), keys))
                 if base is None or base is line or missing(base.printed.get(name)):
                     continue  # a value over itself would always match
             _judge(line, name, column, base)
     return list(lines.values())
-
-
-def joined(lines: Sequence[Line], printed: pd.DataFrame, ours: pd.DataFrame) -> pd.DataFrame:
-    """Our rows in the printed order, with X_printed, and how each judged value stands."""
-    keys = lines[0].keys if lines else {}
-    judged = dict.fromkeys(column for line in lines for column in line.marks)
-    rows = []
-    for line in (line for line in lines if line.ours):
-        row = line.joined()
-        for column in judged:
-            row[f"{column}_matches"] = bool(line.marks.get(column))
-            row[f"{column}_standing"] = line.standings.get(column, "")
-            row[f"{column}_fitted"] = column in line.fits
-        rows.append(row)
-    columns = [*ours, *(f"{column}_printed" for column in printed if column not in keys)]
-    columns += [f"{c}_{part}" for c in judged for part in ("matches", "standing", "fitted")]
-    return pd.DataFrame(rows, columns=list(dict.fromkeys(columns)))
-
-
-def tidy(lines: Sequence[Line], paired: Sequence[str], extra: Sequence[str]) -> pd.DataFrame:
-    """The comparison as a table for CSV: printed and regenerated columns, and what matches."""
-    rows = []
-    for line in lines:
-        row = dict(line.keys)
-        for column in paired:
-            row[f"{column}_printed"], row[column] = line.printed.get(column), line.ours.get(column)
-            if any(column in other.marks for other in lines):
-                row[f"{column}_matches"] = line.marks.get(column)
-                row[f"{column}_standing"] = line.standings.get(column)
-            if any(column in other.fits for other in lines):
-                row[f"{column}_fitted"] = column in line.fits
-        rows.append(row | {c: line.ours.get(c) for c in extra} | {"outcome": line.outcome})
-    return pd.DataFrame(rows, dtype=object)
 
 
 __getattr__ = released(__name__)

@@ -2,8 +2,10 @@
 
 import itertools
 import json
+import math
+import os
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from datetime import date
 from pathlib import Path
@@ -12,11 +14,39 @@ from typing import Any, NamedTuple
 import pandas as pd
 from joblib import cpu_count
 
-from ipmlib.workbook import guests, pool, provenance, source, store
-from ipmlib.workbook.store import Entry, Store
-from ipmlib.workbook.worker import Case, CaseFunction, Task, row_of, to_json
+from ipmlib.problems.locations import ARCHIVE, ROOT, cache_folder
+from ipmlib.workbook import pool, source, store
+from ipmlib.workbook.store import Case, Entry
+from ipmlib.workbook.worker import CaseFunction, Task, row_of
 
-Progress = Callable[[int, int], object]
+VARIABLE = "_IPMLIB_BUILD"
+
+
+class Settings(NamedTuple):
+    """What the command tells a kernel, in ``VARIABLE``. The defaults are for work by hand."""
+
+    results: str = "results"
+    cases: str = ""
+    jobs: int = 0
+    scheduler: str = ""
+    recompute: bool = False
+    reproduce: bool = False  # compute the long runs too, and leave every run in results/cases
+    on_page: bool = False
+    running: str = ""  # a folder with an entry for each notebook that shares the cores
+
+    def case_folders(self, scale: str) -> list[Path]:
+        """Where new cases go, and then the archives that are only read, the nearest first."""
+        archives = [ARCHIVE, Path("..") / ARCHIVE, ROOT / ARCHIVE]
+        if scale != "paper":
+            return [Path(self.cases or cache_folder() / "cases"), *archives]
+        if self.cases:
+            return [Path(self.cases), ROOT / ARCHIVE]
+        return [cache_folder() / "paper", *archives]
+
+    def workers(self) -> int:
+        """How many cases to run at once: as many as were asked for, or our share of the cores."""
+        notebooks = len(os.listdir(self.running)) if self.running else 1
+        return self.jobs or math.ceil(cpu_count() / notebooks)
 
 
 class Run(NamedTuple):
@@ -57,29 +87,24 @@ def stored_as(function: CaseFunction) -> tuple[str, str]:
     return (f"own_{study}" if (source.PACKAGE / "studies" / study).is_dir() else study), name
 
 
-def _table(cases: Sequence[Case], runs: Sequence[Run]) -> pd.DataFrame:
-    merged = [case | run.entry["row"] for case, run in zip(cases, runs, strict=True)]
-    table = pd.DataFrame(merged, columns=None if merged else ["outcome"])
-    table.attrs["older"] = [run.entry["made"] for run in runs if not run.current]
-    return table
-
-
 def _compute(
-    tasks: dict[int, Task], entries: Sequence[Entry], kept: Store, jobs: int, scheduler: str
-) -> Iterator[int]:
+    tasks: pool.Tasks, entries: Sequence[Entry], file: Path, settings: Settings
+) -> Iterable[int]:
     """Complete and store the tasks' entries, and yield the index of each as it finishes."""
-    commit = provenance.commit()
-    with kept.lock():  # a folder that cannot be written fails before the work
+    if not tasks:
+        return
+    made = {"commit": store.commit()}
+    with store.lock(file.parent):  # a folder that cannot be written fails before the work
         pass
-    workers = pool.on_cluster(tasks, scheduler) if scheduler else None
-    with closing(workers or pool.locally(tasks, jobs or cpu_count())) as outcomes:
-        for index, (result, machine) in outcomes:
+    workers = pool.on_cluster(tasks, settings.scheduler) if settings.scheduler else None
+    with closing(workers or pool.locally(tasks, settings.workers())) as results:
+        for index, result in results:
             entry = entries[index]
-            entry |= result | {"made": {"commit": commit, "date": str(date.today()), **machine}}
+            entry |= result | {"made": made | {"date": str(date.today())} | result.get("made", {})}
             if "traceback" not in entry and store.inputs(entry["case"]) == entry["inputs"]:
-                kept.add(entry)
+                store.add(file, entry)
             yield index
-    kept.drop_superseded()
+    store.drop_superseded(file)
 
 
 def run_grid(
@@ -90,14 +115,13 @@ def run_grid(
     seconds: float | None = None,
     memory_gb: float | None = None,
     given: dict[str, Any] | None = None,
-    jobs: int = 0,
-    scheduler: str = "",
     archive: bool = False,
-    recompute: bool = False,
     others: Sequence[Path] = (),
     long: Callable[[Case], object] | None = None,
-    progress: Progress = lambda done, total: None,
+    progress: Callable[[int, int], object] = lambda done, total: None,
     report: Callable[[list[Run]], object] = lambda runs: None,
+    settings: Settings | None = None,
+    **options: Any,
 ) -> pd.DataFrame:
     """One row per case, in order: its arguments, what ``function`` returned, and ``outcome``.
 
@@ -107,26 +131,33 @@ def run_grid(
 
     ``others`` are archives. With ``long``, they supply the cases that it picks, and those that lack
     their data. With ``archive`` they supply all, and ``folder`` is one too. An archive's rows may
-    be of earlier code, unless ``recompute`` is set.
+    be of earlier code, unless ``recompute`` is set, in ``settings`` or their loose ``options``.
     """
     budgets, cases = {"time": seconds, "memory": memory_gb}, list(cases)
-    runs: dict[int, Run] = {}
+    settings, runs = settings or Settings(**options), dict[int, Run]()
+
+    def table() -> pd.DataFrame:
+        ordered = [runs[index] for index in sorted(runs)]
+        report(ordered)
+        rows = [case | run.entry["row"] for case, run in zip(cases, ordered, strict=True)]
+        frame = pd.DataFrame(rows, columns=None if rows else ["outcome"])
+        frame.attrs["older"] = [run.entry["made"] for run in ordered if not run.current]
+        return frame
+
     if (file := home(function)) is None:
         for index, case in enumerate(cases):
             runs[index] = Run({"case": case} | row_of(function, case | (given or {}), budgets))
             progress(len(runs), len(cases))
-        report(list(runs.values()))
-        return _table(cases, list(runs.values()))
+        return table()
 
-    cases = json.loads(to_json(cases))
+    cases = json.loads(store.to_json(cases))
     code = source.fingerprint(source.files_behind(function.__module__, file))
-    versions, (study, name) = provenance.versions(), stored_as(function)
-    pickled, stamp = guests.packed(given) if given else (b"", "")
+    versions, (study, name) = store.versions(), stored_as(function)
+    pickled, stamp = source.packed(given) if given else (b"", "")
     if given:  # kept apart from the function's own rows
         study, name = "variants", f"{name} given {stamp}"
-    kept = Store(folder, study)
-    cached = kept.entries(name)
-    archives = Store(folder, study, others).entries(name, own=archive)
+    cached = store.find([folder], study, name)
+    archives = store.find([folder, *others] if archive else others, study, name)
 
     def is_current(entry: Entry) -> bool:
         return entry["source"] == code and entry["made"].get("versions") == versions
@@ -138,10 +169,14 @@ def run_grid(
     shared: Entry = {"function": name, "budgets": budgets, "source": code}
     entries: list[Entry] = [shared | {"case": case, "inputs": store.inputs(case)} for case in cases]
     before = [archives.get(store.key(entry), []) for entry in entries]
+    # A clean tree makes a new archive only of rows that a commit can make again.
+    committed = settings.reproduce and not store.commit().endswith(store.LOCAL_CHANGES)
     for index, case in enumerate(cases):
-        if entry := best(cached.get(store.key(entries[index]), []), older=False):
+        entry = best(cached.get(store.key(entries[index]), []), older=False)
+        spared = archive or (long and not settings.reproduce and long(case))
+        if entry and not (committed and entry["made"]["commit"].endswith(store.LOCAL_CHANGES)):
             runs[index] = Run(entry, True, None if archive else best(before[index], True))
-        elif (archive or (long and long(case))) and (entry := best(before[index], not recompute)):
+        elif spared and (entry := best(before[index], older=not settings.recompute)):
             runs[index] = Run(entry, is_current(entry), None, "" if archive else "long")
 
     tasks = {
@@ -149,12 +184,10 @@ def run_grid(
         for index, case in enumerate(cases)
         if index not in runs
     }
-    for index in _compute(tasks, entries, kept, jobs, scheduler) if tasks else ():
+    for index in _compute(tasks, entries, folder / f"{study}.jsonl", settings):
         old = best(before[index], older=True)
         runs[index] = Run(entries[index], True, old)
         if long and old and entries[index]["row"]["outcome"].startswith("failed: Unavailable"):
             runs[index] = Run(old, is_current(old), None, "data")
         progress(len(runs), len(cases))
-    ordered = [runs[index] for index in range(len(cases))]
-    report(ordered)
-    return _table(cases, ordered)
+    return table()

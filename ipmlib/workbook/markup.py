@@ -1,13 +1,15 @@
-"""Small pieces of HTML and Markdown, shared by notebooks' outputs and the report pages."""
+"""Text on its way to a page: Markdown, prose cells with values, and small pieces of HTML."""
 
+import builtins
 import html
 import re
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any
 
+import jinja2
 import mistune
 
 _VOLATILE = '<span class="volatile">'
-_CELL = re.compile(r"<(t[dh])\b([^>]*)>(.*?)</\1>", re.DOTALL)
 _CODE_OR_MATH = re.compile(r"(`+).+?\1|(\\\$|\$\$.+?\$\$|\$[^$]+\$)", re.DOTALL)
 
 
@@ -44,33 +46,8 @@ def inline(markdown: str) -> str:
 
 
 def without_tags(markup: str) -> str:
-    return html.unescape(
-        re.sub(r"</?(span|code|em|strong|b|a|sub|sup|ins|mark|nobr)\b[^>]*>", "", markup)
-    )
-
-
-class Cell(NamedTuple):
-    text: str
-    column: int
-    span: int
-    number: bool  # as opposed to a heading, a row's name or other words
-
-
-def cells(rows_html: str) -> list[list[Cell]]:
-    """The cells of a table's rows. One that spans rows has its text in the last of them."""
-    rows: list[list[Cell]] = [[] for _ in range(rows_html.count("</tr>"))]
-    for level, row in enumerate(rows_html.split("</tr>")[:-1]):
-        taken, column = {cell.column: cell.span for cell in rows[level]}, 0
-        for tag, attributes, content in _CELL.findall(row):
-            while column in taken:
-                column += taken[column]
-            spans = dict(re.findall(r'(col|row)span="(\d+)"', attributes))
-            span, height = int(spans.get("col", 1)), int(spans.get("row", 1))
-            number = tag == "td" and "words" not in attributes
-            for below, text in enumerate([""] * (height - 1) + [without_tags(content)], level):
-                rows[below].append(Cell(" ".join(text.split()), column, span, number))
-            column += span
-    return [sorted(row, key=lambda cell: cell.column) for row in rows]
+    tags = r"</?(span|code|em|strong|b|a|sub|sup|ins|mark|nobr)\b[^>]*>"
+    return html.unescape(re.sub(tags, "", markup))
 
 
 def badge(word: str) -> str:
@@ -82,3 +59,52 @@ def item_name(item: str) -> str:
     """``table_3_2`` as "Table 3.2"."""
     kind, *numbers = item.split("_")
     return f"{kind.capitalize()} {'.'.join(numbers)}"
+
+
+def caption(markdown: str, lead: str = "") -> str:
+    return f'<p class="caption">{lead}{inline(markdown)}</p>\n'
+
+
+def note(text: str) -> str:
+    return f'<p class="legend">{text}</p>\n' if text else ""
+
+
+def notice(text: str) -> str:
+    return f'<p class="notice">{text}</p>'
+
+
+def folded(body: str, invitation: str = "Show the table") -> str:
+    return f"<details><summary>{invitation}</summary>\n{body}</details>"
+
+
+# TeX is full of "{#", so Jinja's comments get a mark that no formula holds.
+_JINJA = jinja2.Environment(
+    undefined=jinja2.StrictUndefined, comment_start_string="<!--", comment_end_string="-->"
+)
+_JINJA.filters.update(
+    fmt=format, plain=plain, varies=lambda value, spec="": volatile(format(value, spec))
+)
+_JINJA.globals.update(vars(builtins))
+
+
+class Prose:
+    """A cell's text with its {{ values }}, whether its checks hold, and its answer to a claim."""
+
+    def __init__(self, template: str, variables: Mapping[str, Any]) -> None:
+        self.text, self.holds = "", True
+        self.answer: Any = "untested"
+        self.expect: str | Mapping[str, str] | None = None
+        names = {**variables, "require": self._require, "answer": self._answer}
+        try:
+            self.text = _JINJA.from_string(template).render(names).strip()
+        except Exception:
+            if self.holds:  # once a check has failed, the text after it need not make sense
+                raise
+
+    def _require(self, *conditions: object) -> str:
+        self.holds = self.holds and all(conditions)
+        return ""
+
+    def _answer(self, value: Any, expect: str | Mapping[str, str]) -> str:
+        self.answer, self.expect = value, expect
+        return ""

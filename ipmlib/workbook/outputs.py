@@ -1,17 +1,22 @@
-"""What a cell sends to the notebook's screen: HTML, Markdown, pictures and progress bars."""
+"""What a cell puts out: HTML and progress on the screen, and the files of tables and figures."""
 
-import base64
 import html
+import itertools
+import re
 import time
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
+import pandas as pd
+from IPython import get_ipython
 from IPython.display import display
-from matplotlib.figure import Figure
 
-from ipmlib.workbook import plots
-from ipmlib.workbook.markup import volatile
+from ipmlib.workbook import tables
+from ipmlib.workbook.markup import volatile, without_tags
+from ipmlib.workbook.store import write_atomically
 
-_STYLE = Path(__file__).with_name("templates") / "outputs.css"
+_NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)([eE][-+]?\d+)?|inf)")
 
 
 def _html(text: str) -> dict[str, str]:
@@ -23,47 +28,95 @@ def show(text: str) -> None:
         display(_html(text), raw=True)
 
 
-def markdown(text: str) -> None:
-    display({"text/markdown": text}, raw=True)
+class Progress:
+    """An output that is rewritten as a task goes on. It also feeds the terminal's bar."""
 
-
-def use_styles() -> None:
-    plots.use_style()
-    show(volatile(f"<style>{' '.join(_STYLE.read_text().split())}</style>"))
-
-
-def picture(figure: Figure, alt: str) -> str:
-    """Show a figure and free it. Returns its PNG in base 64."""
-    image = base64.b64encode(plots.png(figure)).decode()
-    details = {"alt": alt, "width": round(100 * figure.get_figwidth())}
-    display({"image/png": image}, raw=True, metadata={"image/png": details})
-    figure.clear()
-    return image
-
-
-class Place:
-    """An output that can be rewritten later. Outside a notebook it stays as it is."""
-
-    def __init__(self, text: str) -> None:
-        self._handle = display(_html(text), raw=True, display_id=True)
+    def __init__(self, text: str = volatile("")) -> None:
+        self._handle, self._last_drawn = display(_html(text), raw=True, display_id=True), 0.0
 
     def fill(self, text: str, **metadata: str) -> None:
-        if self._handle is not None:
+        if self._handle is not None:  # outside a notebook it stays as it is
             self._handle.update(_html(text), raw=True, metadata=metadata)
-
-
-class Progress:
-    """A line on a long task, which vanishes when it is done. It also feeds the terminal's bar."""
-
-    def __init__(self) -> None:
-        self._place, self._last_drawn = Place(volatile("")), 0.0
 
     def say(self, words: str, bar: str = "") -> None:
         """Replace the line. No words end it."""
         if not words or time.monotonic() - self._last_drawn >= 0.2:
             self._last_drawn = time.monotonic()
-            self._place.fill(volatile(bar + html.escape(words) if words else ""), progress=words)
+            self.fill(volatile(bar + html.escape(words) if words else ""), progress=words)
 
     def count(self, done: int, total: int) -> None:
         bar = f'<progress value="{done}" max="{total}"></progress> '
         self.say(f"{done} of {total} cases" if done < total else "", bar)
+
+
+def _as_text(value: Any) -> Any:
+    """Spreadsheets run a cell that starts with one of these signs, unless an apostrophe leads."""
+    risky = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r"))
+    return f"'{value}" if risky and not _NUMBER.fullmatch(value) else value
+
+
+def write_csv(path: Path, frame: pd.DataFrame) -> None:
+    """Write a table without its index, with one row of heads, and with all text kept as text."""
+    safe = frame.apply(lambda cells: cells if cells.dtype.kind in "biuf" else cells.map(_as_text))
+    if frame.columns.nlevels > 1:
+        safe = safe.set_axis([" ".join(map(str, parts)).strip() for parts in frame.columns], axis=1)
+    write_atomically(path, safe.rename(columns=_as_text).to_csv(index=False, lineterminator="\n"))
+
+
+def slug(text: str) -> str:
+    """A file's name from the first words of a text, short of any number or formula."""
+    steady = without_tags(re.split(r'<span class="volatile">|[.:;]\s', text)[0]).lower()
+    words = re.findall(r"\w+", tables.spelled(re.sub(r"\$.*?\$", "", steady)), re.ASCII)
+    return "_".join(words[:6])[:60] or "untitled"
+
+
+class Exports:
+    """A notebook's files. Within each kind, a name belongs to the cell that took it first."""
+
+    def __init__(self, notebook: str, folder: str, on_page: bool) -> None:
+        self._notebook, self.folder = notebook, Path(folder).resolve()
+        self._link = "" if on_page else "results/"
+        self._owners: dict[tuple[str, str], tuple[str, object]] = {}
+        self._running: tuple[str, object] | None = None
+        if shell := get_ipython():
+            shell.events.register("pre_run_cell", self._enter)
+
+    def _enter(self, cell: Any) -> None:
+        """Note which cell starts, and this run of it. JupyterLab's name survives an edit."""
+        self._running = cell.cell_id or cell.raw_cell, object()
+
+    def take(self, kind: str, name: str, title: str = "") -> bool:
+        """Take a name, if it is free or was taken by an earlier run of this same cell."""
+        cell, run = self._running or (title, object())  # outside cells, a title tells them apart
+        owner, owners_run = self._owners.get((kind, name), (cell, None))
+        if free := owner == cell and owners_run is not run:
+            self._owners[kind, name] = cell, run
+        return free
+
+    def free(self, kind: str, name: str) -> str:
+        """The name, numbered if another cell has it. A published item's name is never free."""
+        if not re.fullmatch(r"\w[\w.-]*", name, re.ASCII):
+            raise ValueError(f"name may hold only A-Z, a-z, digits, _, . and -, unlike {name!r}")
+        name = f"own_{name}" if re.fullmatch(r"(table|figure)[\d_]+", name) else name
+        names = itertools.chain([name], (f"{name}_{number}" for number in itertools.count(2)))
+        return next(name for name in names if self.take(kind, name))
+
+    def solution(self, name: str, frame: pd.DataFrame) -> str:
+        """Write a table as CSV, and return its address."""
+        path = f"tables/{self._notebook}/{name}.csv"
+        write_csv(self.folder / path, frame)
+        return self._link + path
+
+    def table(self, name: str, frame: pd.DataFrame, shown: str) -> str:
+        """Write the numbers as CSV and the table ``shown`` as LaTeX, and return links to both."""
+        path = f"tables/{self._notebook}/{name}.tex"
+        write_atomically(self.folder / path, tables.tabular(shown))
+        csv, tex = map(html.escape, [self.solution(name, frame), self._link + path])
+        return f'<p class="files"><a href="{csv}">CSV</a> · <a href="{tex}">LaTeX</a></p>'
+
+    def figure(self, names: Sequence[str], pdf: bytes) -> str:
+        """Write a picture under each of its names, and return a link to the first."""
+        paths = [f"figures/{self._notebook}/{name}.pdf" for name in names]
+        for path in paths:
+            write_atomically(self.folder / path, pdf)
+        return f'<p class="files"><a href="{html.escape(self._link + paths[0])}">PDF</a></p>'

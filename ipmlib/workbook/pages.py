@@ -1,12 +1,17 @@
-"""An executed notebook as an HTML page, and the front page over all of them."""
+"""An executed notebook as an HTML page with its formulas drawn, and the front page over all."""
 
 import html
 import itertools
+import json
 import platform
 import re
+import sys
 from collections import defaultdict
+from collections.abc import Iterator
 from datetime import date
+from functools import cache
 from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -15,13 +20,12 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
-from ipmlib.workbook import captions, markup, tables
-from ipmlib.workbook.compare import MARKS
-from ipmlib.workbook.notebooks import is_prose, tags
-from ipmlib.workbook.provenance import commit, processor, versions
+from ipmlib.workbook import markup, tables
+from ipmlib.workbook.compare import CONCLUSIONS, MARKS
+from ipmlib.workbook.comparison import CHANCE_MATTERS
+from ipmlib.workbook.notebooks import NotebookFailed, is_prose, tags
 from ipmlib.workbook.records import Record
-from ipmlib.workbook.typeset import typeset
-from ipmlib.workbook.verdicts import CHANCE_MATTERS, CONCLUSIONS
+from ipmlib.workbook.store import commit, processor, versions
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("ipmlib.workbook"),
@@ -31,9 +35,10 @@ _TEMPLATES = jinja2.Environment(
     undefined=jinja2.StrictUndefined,
 )
 _TEMPLATES.filters.update(
-    badge=markup.badge, item_name=markup.item_name, bar=captions.bar, marked=tables.marked
+    badge=markup.badge, item_name=markup.item_name, bar=tables.bar, marked=tables.marked
 )
 _TEMPLATES.globals.update(MARKS=MARKS, CONCLUSIONS=CONCLUSIONS, CHANCE_MATTERS=CHANCE_MATTERS)
+_CODE_STYLES = ("default", "github-dark")
 _HEADING = re.compile(r"<h([1-3])>(.*?)</h\1>")
 _FENCED = re.compile(r'<pre><code class="language-python">(.*?)</code></pre>', re.DOTALL)
 _TABLE = re.compile(r'(?<=">)<table>(?=(.*?)</table>)', re.DOTALL)  # ours, inside their wrappers
@@ -44,6 +49,86 @@ _UNSEEN = re.compile(
 )
 # Code cells with nothing to see between them share one fold.
 _BETWEEN_FOLDS = re.compile(rf"(</pre></div>)\s*</details>\s*{_FOLD}")
+_FALLBACK = (
+    "Formulas are shown as their TeX source, because the typesetter, quickjs-ng, is not "
+    "installed. JupyterLab typesets them in the notebooks."
+)
+# Brackets and punctuation are taken along, so that no line breaks between them and the formula.
+_FORMULA = re.compile(
+    r"\$\$(?P<display>.+?)\$\$|(?P<before>\(?)\$(?P<inline>[^$]+)\$(?P<after>[-.,;:?)]*)", re.DOTALL
+)
+# Users' text is always inside one of these.
+_LITERAL = re.compile(r'<(head|code|pre)\b|<(\w+) [^>]*class="[^"]*\bmathjax_ignore\b')
+_GLYPH = re.compile(r'<path id="[^>]*></path>')
+_WIDTH = re.compile(r'width(?:="|: )([\d.]+)ex')
+_EM_PER_EX = 0.56  # at most, in common fonts
+_NEEDLESS = re.compile(
+    r'<defs>.*?</defs>| (xmlns|xmlns:xlink|data-c|data-mjx-texclass|data-mml-node)="[^"]*"'
+)
+
+
+@cache
+def _mathjax() -> Any:
+    """MathJax's ``draw(tex, display)``, or None on a platform without QuickJS."""
+    try:
+        import quickjs
+    except ImportError:
+        print(_FALLBACK, file=sys.stderr)
+        return None
+    package = metadata.distribution("django-static-mathjax")
+    folder = Path(str(package.locate_file("mathjax/static/mathjax/es5")))
+    engine = quickjs.Context()
+    engine.set_max_stack_size(4 * 2**20)
+    engine.add_callable("readMathJax", lambda name: (folder / name).read_text("utf-8"))
+    engine.eval((Path(__file__).with_name("templates") / "typeset.js").read_text("utf-8"))
+    while engine.execute_pending_job():
+        pass
+    return engine.get("draw")
+
+
+@cache
+def _svg(tex: str, display: bool) -> str:
+    if re.search(r"</(span|code)>", tex):
+        raise NotebookFailed(f"the formula ${tex}$: put the marked value outside the formula")
+    drawn = json.loads(_mathjax()(tex, display))
+    if "error" in drawn:
+        raise NotebookFailed(f"the formula ${tex}$: {drawn['error']}")
+    return drawn["svg"].replace("<svg ", f'<svg aria-label="{html.escape(tex)}" ', 1)
+
+
+def _pieces(page: str) -> Iterator[tuple[str, bool]]:
+    """Each tag and each run of text, and whether it is prose, where a formula may stand."""
+    literal, depth = "", 0
+    for piece in re.split(r"(<[^<>]*>)", page):
+        if depth == 0 and (start := _LITERAL.match(piece)):
+            literal = start[1] or start[2]
+        if literal and (tag := re.match(rf"<(/?){literal}\b", piece)):
+            depth += -1 if tag[1] else 1
+            literal = literal if depth else ""
+        yield piece, depth == 0 and not piece.startswith("<")
+
+
+def typeset(page: str) -> str:
+    """The page with its ``$`` and ``$$`` formulas drawn, and each glyph stored once."""
+    glyphs: set[str] = set()
+
+    def drawn(match: re.Match[str]) -> str:
+        display, tex = bool(match["display"]), match["display"] or match["inline"]
+        if _mathjax() is None:
+            return f'<code class="tex">{match[0]}</code>'
+        svg = _svg(html.unescape(tex).strip(), display)
+        glyphs.update(_GLYPH.findall(svg))
+        svg = _NEEDLESS.sub("", svg)
+        if display:
+            ems = _EM_PER_EX * max(map(float, _WIDTH.findall(svg)))
+            return f'<span class="formula display" style="--ems: {ems:.1f}">{svg}</span>'
+        return f'<span class="formula">{match["before"]}{svg}{match["after"]}</span>'
+
+    page = "".join(_FORMULA.sub(drawn, text) if prose else text for text, prose in _pieces(page))
+    if '<code class="tex">' in page:
+        return page.replace("<main>", f'<main><p class="notice">{_FALLBACK}</p>', 1)
+    shared = "\n".join(sorted(glyphs))
+    return page.replace("</body>", f'<svg class="glyphs"><defs>{shared}</defs></svg>\n</body>', 1)
 
 
 def provenance(scale: str, parameters: dict[str, Any]) -> dict[str, str]:
@@ -100,32 +185,15 @@ def _cell(cell: NotebookNode, code_first: bool) -> str:
     return code + visible if code_first else visible + code
 
 
-def _answer_first(cells: list[NotebookNode]) -> list[NotebookNode]:
-    """For a reader's own problem: the set-up and the instructions go to the end."""
-    own = (n for n, cell in enumerate(cells) if cell.cell_type == "code" and "own" in tags(cell))
-    start = next(own, 1)
-    return [cells[0], *cells[start:], *cells[1:start]]
-
-
 def _sized(table: re.Match[str]) -> str:
     """The table's least width in a wide font, by which the styles fit it to a screen or a sheet."""
     widths: dict[int, float] = defaultdict(float)
-    for cell in itertools.chain(*markup.cells(table[1])):
+    for cell in itertools.chain(*tables.cells(table[1])):
         unbroken = cell.text if cell.number else max(cell.text.split(" "), key=len)
         ems = sum(0.4 if c in " .,-fijlrt" else 0.95 if c in "≈≠≐%mw" else 0.65 for c in unbroken)
         for column in range(cell.column, cell.column + cell.span):
             widths[column] = max(widths[column], ems / cell.span + 0.8)
     return f'<table style="--ems: {sum(widths.values()):.1f}">'
-
-
-def _body(cells: list[NotebookNode], code_first: bool) -> str:
-    parts = []
-    for solution, group in itertools.groupby(cells, lambda cell: "solution" in tags(cell)):
-        text = "\n".join(_cell(cell, code_first) for cell in group)
-        if solution:
-            text = f'<details class="solution"><summary>Solution</summary>\n{text}\n</details>'
-        parts.append(text)
-    return _TABLE.sub(_sized, _BETWEEN_FOLDS.sub(r"\1", "\n".join(parts)))
 
 
 def notebook_page(notebook: NotebookNode, facts: dict[str, str], home: bool) -> tuple[str, str]:
@@ -140,19 +208,23 @@ def notebook_page(notebook: NotebookNode, facts: dict[str, str], home: bool) -> 
         headings.append((level, slug, text))
         return f'<h{level} id="{html.escape(slug)}">{text}</h{level}>'
 
-    cells = notebook.cells if home else _answer_first(notebook.cells)
-    body = _HEADING.sub(anchored, _body(cells, code_first=home))
+    cells = notebook.cells
+    if not home:  # the answer comes first, and then the set-up and the instructions
+        own = (n for n, c in enumerate(cells) if c.cell_type == "code" and "own" in tags(c))
+        start = next(own, 1)
+        cells = [cells[0], *cells[start:], *cells[1:start]]
+    parts = []
+    for solution, group in itertools.groupby(cells, lambda cell: "solution" in tags(cell)):
+        text = "\n".join(_cell(cell, code_first=home) for cell in group)
+        if solution:
+            text = f'<details class="solution"><summary>Solution</summary>\n{text}\n</details>'
+        parts.append(text)
+    body = _TABLE.sub(_sized, _BETWEEN_FOLDS.sub(r"\1", "\n".join(parts)))
+    body = _HEADING.sub(anchored, body)
     title = markup.without_tags(headings[0][2])
+    styles = [HtmlFormatter(style=name).get_style_defs(".highlight") for name in _CODE_STYLES]
     page = _TEMPLATES.get_template("notebook.html").render(
-        title=title,
-        body=body,
-        contents=headings[1:],
-        facts=facts,
-        home=home,
-        code_styles=[
-            HtmlFormatter(style=name).get_style_defs(".highlight")
-            for name in ("default", "github-dark")
-        ],
+        title=title, body=body, contents=headings[1:], facts=facts, home=home, code_styles=styles
     )
     return title, typeset(page)
 

@@ -11,30 +11,21 @@ from typing import Any
 
 from joblib.externals.loky import ProcessPoolExecutor
 
-from ipmlib.workbook import provenance, worker
+from ipmlib.workbook import store, worker
 from ipmlib.workbook.source import StaleCode
-from ipmlib.workbook.worker import Outcome, Task
 
-Tasks = Mapping[int, Task]
+Tasks = Mapping[int, worker.Task]
+Results = Generator[tuple[int, store.Entry], None, None]
 # Threads that fight over cores would spoil the timings.
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
-_KILLED = {
-    "row": {"outcome": "failed: its worker was killed, perhaps for lack of memory"},
-    "traceback": [],
-}
+_KILLED = {"outcome": "failed: its worker was killed, perhaps for lack of memory"}
 # Workers wait here for the next grid, each with the surroundings that it inherited.
 _IDLE: dict[int, tuple[str, ProcessPoolExecutor]] = {}
 # loky replaces a worker whose memory has grown, between cases, and nothing is lost.
 warnings.filterwarnings("ignore", "A worker stopped while some jobs", module="joblib")
 
 
-def _surroundings(task: Task) -> str:
-    """A reader's code may patch anything, so it shares no worker with other code."""
-    variables = {name: text for name, text in os.environ.items() if name.startswith("IPMLIB_")}
-    return repr((os.getcwd(), sys.path, variables, provenance.versions(), task.guest))
-
-
-def _submit(task: Task, lane: int, surroundings: str) -> tuple[Future, Any]:
+def _submit(task: worker.Task, lane: int, surroundings: str) -> tuple[Future, Any]:
     """Each worker is a pool of one, so that its death costs no other case."""
     if lane in _IDLE:
         inherited, process = _IDLE.pop(lane)
@@ -48,12 +39,15 @@ def _submit(task: Task, lane: int, surroundings: str) -> tuple[Future, Any]:
     return process.submit(worker.run_case, task, own=True), process
 
 
-def locally(tasks: Tasks, jobs: int) -> Generator[tuple[int, Outcome], None, None]:
-    """Outcomes as they come. A worker that died, or that holds old code, is replaced once.
+def locally(tasks: Tasks, jobs: int) -> Results:
+    """Results as they come. A worker that died, or that holds old code, is replaced once.
 
     Neighbouring cases often share their input, so each worker goes through a stretch of its own.
     """
-    waiting, surroundings = sorted(tasks), _surroundings(tasks[min(tasks)])
+    waiting, guest = sorted(tasks), tasks[min(tasks)].guest
+    variables = {name: text for name, text in os.environ.items() if name.startswith("IPMLIB_")}
+    # A reader's code may patch anything, so it shares no worker with other code.
+    surroundings = repr((os.getcwd(), sys.path, variables, store.versions(), guest))
     running: dict[Future, tuple[int, int, Any]] = {}
     retried: set[int] = set()
 
@@ -78,10 +72,8 @@ def locally(tasks: Tasks, jobs: int) -> Generator[tuple[int, Outcome], None, Non
                     continue
                 if isinstance(error, StaleCode):
                     raise StaleCode("the source was edited while these cases ran: run them again")
-                outcome = (
-                    _KILLED if isinstance(error, BrokenExecutor) else worker.failure(error),
-                    {},
-                )
+                died = isinstance(error, BrokenExecutor)
+                outcome = {"row": _KILLED, "traceback": []} if died else worker.failure(error)
             yield index, outcome
             if waiting:
                 start(waiting.pop(bisect(waiting, index) % len(waiting)), lane)
@@ -90,8 +82,8 @@ def locally(tasks: Tasks, jobs: int) -> Generator[tuple[int, Outcome], None, Non
             process.shutdown(kill_workers=True)
 
 
-def on_cluster(tasks: Tasks, scheduler: str) -> Generator[tuple[int, Outcome], None, None]:
-    """Outcomes as they come. Dask gives a lost worker's cases to the others."""
+def on_cluster(tasks: Tasks, scheduler: str) -> Results:
+    """Results as they come. Dask gives a lost worker's cases to the others."""
     from distributed import Client, as_completed
 
     with Client(scheduler) as client:
@@ -103,5 +95,5 @@ def on_cluster(tasks: Tasks, scheduler: str) -> Generator[tuple[int, Outcome], N
             try:
                 outcome = future.result()
             except Exception as error:
-                outcome = worker.failure(error), {}
+                outcome = worker.failure(error)
             yield futures[future], outcome

@@ -1,22 +1,77 @@
-"""Finished cases on disk: a text file for each study, and a line for each case."""
+"""Finished cases on disk, and who made them: a text file for each study, a line for each case."""
 
 import json
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+import platform
+import re
+import subprocess
+import uuid
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
+from ipmlib.problems.locations import ROOT
 from ipmlib.workbook.source import digest
-from ipmlib.workbook.storage import write_atomically
-from ipmlib.workbook.worker import Case, to_json
 
 FORMAT = 2
+LOCAL_CHANGES = " with local changes"
+Case = dict[str, Any]
 Entry = dict[str, Any]
 _DAMAGE = (ValueError, KeyError, TypeError, AttributeError, OSError)
+_LIBRARIES = ("numpy", "scipy", "numba", "cvxopt", "highspy", "pymetis")
+
+
+def processor() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    names = re.findall(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else []
+    name = names[0] if names else platform.processor() or platform.machine()
+    return f"{name}, {os.cpu_count()} cores"
+
+
+def commit() -> str:
+    def git(*arguments: str) -> str:
+        command = ["git", "--no-optional-locks", "-C", str(ROOT), *arguments]
+        return subprocess.run(command, capture_output=True, text=True, check=True).stdout.strip()
+
+    with suppress(OSError, subprocess.CalledProcessError):
+        if (ROOT / ".git").exists():
+            edited = git("status", "--porcelain", "--", "ipmlib", "notebooks", "data")
+            return git("rev-parse", "--short", "HEAD") + (LOCAL_CHANGES if edited else "")
+    return "none (not a git checkout)"
+
+
+def versions() -> dict[str, str]:
+    found = {}
+    for name in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            found[name] = metadata.version(name)
+    return found
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Replace ``path`` in one step, or leave it as it was."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
+    try:
+        draft.write_bytes(content.encode() if isinstance(content, str) else content)
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def lock(folder: Path) -> FileLock:
+    folder.mkdir(parents=True, exist_ok=True)
+    return FileLock(folder / ".lock")
+
+
+def to_json(value: Any) -> str:
+    """Compact JSON, in which numpy's arrays and scalars become lists and numbers."""
+    return json.dumps(value, separators=(",", ":"), default=lambda array: array.tolist())
 
 
 def inputs(case: Case) -> list[str]:
@@ -43,7 +98,7 @@ def parse(text: bytes) -> Entry | None:
     return None
 
 
-def format_1_entries(folder: Path, function: str) -> Iterator[Entry]:
+def _format_1_entries(folder: Path, function: str) -> Iterator[Entry]:
     """Format 1 has a file for each case, at FUNCTION/SOURCE/KEY.json. The newest come last."""
     for path in sorted((folder / function).glob("*/*.json"), key=os.path.getmtime):
         with suppress(*_DAMAGE):
@@ -64,53 +119,34 @@ def within_budgets(entry: Entry, budgets: Case) -> bool:
     return (entry["budgets"][spent] or 0) >= (budgets[spent] or math.inf)
 
 
-def replace_all(folder: Path, lines: Mapping[str, bytes]) -> list[Entry]:
-    """Replace the named files by these lines, sorted, and with each case once."""
-    everything: list[Entry] = []
-    for name, text in lines.items():
-        entries = {key(entry): entry for entry in map(parse, text.splitlines()) if entry}
-        write_atomically(folder / name, b"".join(line(entries[k]) + b"\n" for k in sorted(entries)))
-        everything += entries.values()
-    return everything
+def find(folders: Sequence[Path], study: str, function: str) -> dict[str, list[Entry]]:
+    """A function's entries by key, in rising precedence: the first folder's come last."""
+    found: list[Entry | None] = []
+    name = to_json(function).encode()
+    for folder in reversed(dict.fromkeys(folder.resolve() for folder in folders)):
+        found += _format_1_entries(folder, function)
+        with suppress(FileNotFoundError):
+            lines = (folder / f"{study}.jsonl").read_bytes().splitlines()
+            found += [parse(text) for text in lines if name in text]
+    by_key: dict[str, list[Entry]] = {}
+    for entry in filter(None, found):
+        by_key.setdefault(key(entry), []).append(entry)
+    return by_key
 
 
-class Store:
-    """One study's file in ``folder``. The same study's files in ``others`` are only read."""
+def add(path: Path, *entries: Entry) -> None:
+    with lock(path.parent), path.open("ab+") as file:
+        # A killed build may have left half a line, which must not swallow this one.
+        file.seek(max(file.seek(0, os.SEEK_END) - 1, 0))
+        torn = file.read(1) not in (b"", b"\n")
+        file.write(b"\n" * torn + b"".join(line(entry) + b"\n" for entry in entries))
 
-    def __init__(self, folder: Path, study: str, others: Sequence[Path] = ()) -> None:
-        self._path = folder / f"{study}.jsonl"
-        self._folders = [path.resolve() for path in [folder, *others]]
 
-    def entries(self, function: str, own: bool = True) -> dict[str, list[Entry]]:
-        """A function's entries by key, in rising precedence. Unless ``own``, only the others'."""
-        found: list[Entry | None] = []
-        name = to_json(function).encode()
-        for folder in reversed(dict.fromkeys(self._folders[0 if own else 1 :])):
-            found += format_1_entries(folder, function)
-            with suppress(FileNotFoundError):
-                lines = (folder / self._path.name).read_bytes().splitlines()
-                found += [parse(text) for text in lines if name in text]
-        by_key: dict[str, list[Entry]] = {}
-        for entry in filter(None, found):
-            by_key.setdefault(key(entry), []).append(entry)
-        return by_key
-
-    def add(self, *entries: Entry) -> None:
-        with self.lock(), self._path.open("ab+") as file:
-            # A killed build may have left half a line, which must not swallow this one.
-            file.seek(max(file.seek(0, os.SEEK_END) - 1, 0))
-            torn = file.read(1) not in (b"", b"\n")
-            file.write(b"\n" * torn + b"".join(line(entry) + b"\n" for entry in entries))
-
-    def drop_superseded(self) -> None:
-        """Keep each case's last line, and every line that this version cannot read."""
-        with self.lock(), suppress(FileNotFoundError):
-            lines = self._path.read_bytes().splitlines()
-            last = {key(entry) if (entry := parse(text)) else text: text for text in lines}
-            if len(last) < len(lines):
-                with suppress(PermissionError):  # on Windows, while another build reads it
-                    write_atomically(self._path, b"\n".join(last.values()) + b"\n")
-
-    def lock(self) -> FileLock:
-        self._path.parent.mkdir(parents=True, exist_ok=True)
-        return FileLock(self._path.with_name(".lock"))
+def drop_superseded(path: Path) -> None:
+    """Keep each case's last line, and every line that this version cannot read."""
+    with lock(path.parent), suppress(FileNotFoundError):
+        lines = path.read_bytes().splitlines()
+        last = {key(entry) if (entry := parse(text)) else text: text for text in lines}
+        if len(last) < len(lines):
+            with suppress(PermissionError):  # on Windows, while another build reads it
+                write_atomically(path, b"\n".join(last.values()) + b"\n")

@@ -1,21 +1,51 @@
-"""Tables as HTML: our own, and printed values beside regenerated ones."""
+"""Writing tables: as HTML, and from that as LaTeX that pdflatex compiles whatever their text."""
 
 import html
 import itertools
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
-from decimal import Decimal
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ipmlib.workbook import markup
-from ipmlib.workbook.compare import Column, Line, canonical, missing
+from ipmlib.workbook.compare import MARKS, Column, missing
 
-_Number = int | float | np.integer | np.floating
+Formats = Mapping[str, str | Callable[[Any], str]]
+Number = int | float | np.integer | np.floating
 SIGNS = {"equal": "", "close": "≈ ", "fitted": "≐ ", "explained": "≠ ", "open": "? "}
+_GREEK = (
+    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho varsigma "
+    "sigma tau upsilon varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+)
+_SIGN_NAMES = (
+    "approx neq doteq dagger ddagger leq geq times times checkmark pm cdot infty to surd in "
+    "partial nabla ell Vert vert backslash sim ldots"
+)
+_SYMBOLS = {
+    **dict(zip("αβγδεζηθικλμνξπρςστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK.split(), strict=True)),
+    **dict(zip("≈≠≐†‡≤≥×✗✓±·∞→√∈∂∇ℓ‖|\\∼…", _SIGN_NAMES.split(), strict=True)),
+}
+# Only characters of TeX's basic fonts. A bracket or a star that opens a row would be an argument.
+_CHARACTERS = {
+    **{sign: rf"\ensuremath{{\{name}}}" for sign, name in _SYMBOLS.items()},
+    **{sign: rf"\ensuremath{{\{sign}}}" for sign in "${}"},
+    **{sign: f"\\{sign}" for sign in "&%#_"},
+    **{sign: rf"\ensuremath{{{sign}}}" for sign in "<>"},
+    **{sign: f"{{{sign}}}" for sign in "[*"},
+    **{sign: rf"\texttt{{\char{ord(sign)}}}" for sign in '"^~'},
+    **{"−": r"\ensuremath{-}", "°": r"\ensuremath{^\circ}", "`": r"\`{}", "\u2060": "{}"},
+    **{"⁄": "/", "–": "{--}", "—": "{---}", "‘": "{`}", "’": "{'}", "“": "{``}", "”": "{''}"},
+    **{"ß": r"{\ss}", "ø": r"{\o}", "Ø": r"{\O}", "æ": r"{\ae}", "ł": r"{\l}", "Ł": r"{\L}"},
+}
+_ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0304": "="}
+_ACCENTS |= {"\u0307": ".", "\u0308": '"', "\u030a": "r", "\u030c": "v", "\u0327": "c"}
+_SCRIPTS = {"<sub>": r"\textsubscript", "<super>": r"\textsuperscript"}
+_CELL = re.compile(r"<(t[dh])\b([^>]*)>(.*?)</\1>", re.DOTALL)
+_LONGEST_UNWRAPPED = 60  # characters of a cell
 
 
 def marked(text: str, standing: str) -> str:
@@ -24,27 +54,39 @@ def marked(text: str, standing: str) -> str:
     return f'<{tag} class="is-{standing}">{SIGNS[standing]}{text}</{tag}>'
 
 
+def bar(results: Mapping[str, Any]) -> str:
+    """The marks as one stacked bar."""
+    parts = (f'<i class="{m}" style="flex-grow: {results[m]}"></i>' for m in MARKS if results[m])
+    return f'<span class="bar">{"".join(parts)}</span>'
+
+
+def standings(results: Mapping[str, int], inputs: int, varies: bool = False) -> str:
+    """The bar, and its counts in words. Only the counts that a chaotic column moves are hidden."""
+    hide = markup.volatile if varies else str
+    tally = ", ".join(f"{hide(results[m])} {m}" for m in MARKS if varies or results[m])
+    checked = f" Inputs checked, and not counted as results: {inputs}." if inputs else ""
+    if not any(results.values()):
+        return checked.strip() or "No printed value was compared."
+    return f"{hide(bar(results))} Printed results: {tally}.{checked}"
+
+
 @dataclass(frozen=True)
 class Columns:
     """How a table's columns are headed and written."""
 
     labels: Mapping[str, str] = field(default_factory=dict)
-    formats: Mapping[str, str | Callable[[Any], str]] = field(default_factory=dict)
+    formats: Formats = field(default_factory=dict)
     volatile: Collection[str] = ()
     names: Mapping[Any, str] = field(default_factory=dict)
 
     def updated(
         self,
         labels: Mapping[str, str] | None = None,
-        formats: Mapping[str, str | Callable[[Any], str]] | None = None,
+        formats: Formats | None = None,
         volatile: Collection[str] = (),
     ) -> "Columns":
-        return Columns(
-            {**self.labels, **(labels or {})},
-            {**self.formats, **(formats or {})},
-            {*self.volatile, *volatile},
-            self.names,
-        )
+        labels, formats = {**self.labels, **(labels or {})}, {**self.formats, **(formats or {})}
+        return replace(self, labels=labels, formats=formats, volatile={*self.volatile, *volatile})
 
     def declaring(self, columns: Mapping[str, Column]) -> "Columns":
         return self.updated(
@@ -64,7 +106,7 @@ class Columns:
             return html.escape(style(value))
         if isinstance(value, bool | np.bool_):
             return "yes" if value else "no"
-        if not isinstance(value, _Number):
+        if not isinstance(value, Number):
             return html.escape(self.names.get(str(value), str(value)))
         whole = abs(float(value)) < 1e12 and value == round(value)
         text = format(value, style or fallback or (".0f" if whole else ".4g"))
@@ -78,16 +120,9 @@ class Columns:
         return f'<td class="{kind}">{content}</td>' if kind else f"<td>{content}</td>"
 
 
-def _table(head: str, rows: Sequence[str], math: bool = False) -> str:
-    body = "\n".join(f"<tr>{row}</tr>" for row in rows)
-    classes = "scroll" if math else "scroll mathjax_ignore tex2jax_ignore"
-    table = f"<table>\n<thead>{head}</thead>\n<tbody>\n{body}\n</tbody></table>"
-    return f'<div class="{classes}">{table}</div>'
-
-
-def _head(paths: Sequence[tuple[str, ...]]) -> str:
-    """Header rows for columns given as paths of labels; neighbours share their common start."""
-    depth, rows = max(map(len, paths)), []
+def as_html(paths: Sequence[tuple[str, ...]], rows: Sequence[str], math: bool = False) -> str:
+    """A table whose columns are headed by paths of labels; neighbours share their common start."""
+    depth, head = max(map(len, paths)), ""
     for level in range(depth):
         cells = []
         for start, group in itertools.groupby(paths, key=lambda path: path[: level + 1]):
@@ -95,8 +130,11 @@ def _head(paths: Sequence[tuple[str, ...]]) -> str:
             if len(start) > level:
                 height = depth - level if len(members[0]) == level + 1 else 1
                 cells.append(f'<th colspan="{len(members)}" rowspan="{height}">{start[-1]}</th>')
-        rows.append(f"<tr>{''.join(cells)}</tr>")
-    return "".join(rows)
+        head += f"<tr>{''.join(cells)}</tr>"
+    body = "\n".join(f"<tr>{row}</tr>" for row in rows)
+    classes = "scroll" if math else "scroll mathjax_ignore tex2jax_ignore"
+    table = f"<table>\n<thead>{head}</thead>\n<tbody>\n{body}\n</tbody></table>"
+    return f'<div class="{classes}">{table}</div>'
 
 
 def own_table(frame: pd.DataFrame, columns: Columns, math: bool = False) -> str:
@@ -106,89 +144,95 @@ def own_table(frame: pd.DataFrame, columns: Columns, math: bool = False) -> str:
     options = {*columns.formats, *columns.volatile}
     handles = [next((part for part in name if part in options), name[0]) for name in names]
     kinds = ["" if dtype.kind in "iuf" else "words" for dtype in frame.dtypes]
-    rows = [
-        "".join(
-            columns.cell(handle, columns.text(handle, value), kind)
-            for handle, value, kind in zip(handles, values, kinds, strict=True)
-        )
-        for values in frame.itertuples(index=False)
-    ]
-    paths = [tuple(columns.label(part) for part in name if part != "") or ("",) for name in names]
-    return _table(_head(paths), rows, math)
-
-
-def _format_like(printed: Any, value: Any, extra_digits: int) -> str:
-    """The format that gives ``value`` as many digits as a printed number has."""
-    if not isinstance(printed, str) or isinstance(canonical(printed), str):
-        return ""
-    _, figures, exponent = Decimal(printed).as_tuple()
-    if "e" in printed.lower():
-        return f".{len(figures) - 1 + extra_digits}e"
-    visible = isinstance(value, _Number) and 10.0 ** int(exponent) <= abs(float(value)) < 1e9
-    return f".{extra_digits - int(exponent)}f" if "." in printed and visible else ""
-
-
-def _pair(line: Line, name: str, column: Column, sample: Any, columns: Columns) -> str:
-    """A printed value and ours, written like it or, if there is none, like the ``sample``."""
-    printed, value = line.printed.get(name), line.ours.get(name)
-    more = column.rule.extra_digits if column.rule else 0
-    like = _format_like(sample if missing(printed) else printed, value, more)
-    text = columns.text(name, value, like)
-    if name in line.standings:
-        text = marked(text, line.mark(name))
-    elif line.outcome not in ("done", "not run"):
-        text += "†"
-    theirs = columns.cell("", columns.text(name, printed), "printed")
-    return theirs + columns.cell(name, text + "‡" * (line.archived and not missing(value)))
-
-
-def side_by_side(
-    lines: Sequence[Line],
-    paired: Mapping[str, Column],
-    extra: Sequence[str],
-    across: str | None,
-    columns: Columns,
-) -> str:
-    """Printed and regenerated values in neighbouring columns, with the differences marked."""
-    keys = [key for key in lines[0].keys if key != across]
-    groups = {canonical(line.keys.get(across or "")): line.keys.get(across or "") for line in lines}
-    grid: dict[tuple[Any, ...], dict[Any, Line]] = {}
-    for line in lines:
-        row_key = tuple(canonical(line.keys[key]) for key in keys)
-        grid.setdefault(row_key, {})[canonical(line.keys.get(across or ""))] = line
-    samples = {
-        c: next((line.printed[c] for line in lines if not missing(line.printed.get(c))), None)
-        for c in paired
-    }
-
-    def agrees(column: str) -> bool:
-        values = [
-            {str(line.ours[column]) for line in row.values() if column in line.ours}
-            for row in grid.values()
-        ]
-        return column not in columns.volatile and all(len(seen) <= 1 for seen in values)
-
-    # A column that is the same in every group, such as the true optimum, is shown once.
-    shared = [column for column in extra if across and agrees(column)]
-    apart = [column for column in extra if column not in shared]
-    paths: list[tuple[str, ...]] = [(columns.label(key),) for key in keys]
-    for name in groups.values():
-        top = (columns.label(name),) if across else ()
-        paths += [(*top, columns.label(c), side) for c in paired for side in ("printed", "ours")]
-        paths += [(*top, columns.label(c)) for c in apart]
-    paths += [(columns.label(c),) for c in shared]
-
     rows = []
-    for row in grid.values():
-        first = next((line for line in row.values() if line.ours), next(iter(row.values())))
-        names = [columns.labels.get(first.keys[key], first.keys[key]) for key in keys]
-        cells = [
-            f"<th>{columns.text(key, name)}</th>" for key, name in zip(keys, names, strict=True)
-        ]
-        for group in groups:
-            line = row.get(group, Line({}, {}, {}))
-            cells += [_pair(line, c, paired[c], samples[c], columns) for c in paired]
-            cells += [columns.cell(c, columns.text(c, line.ours.get(c))) for c in apart]
-        cells += [columns.cell(c, columns.text(c, first.ours.get(c))) for c in shared]
-        rows.append("".join(cells))
-    return _table(_head(paths), rows)
+    for values in frame.itertuples(index=False):
+        texts = map(columns.text, handles, values)
+        rows.append("".join(map(columns.cell, handles, texts, kinds)))
+    paths = [tuple(columns.label(part) for part in name if part != "") or ("",) for name in names]
+    return as_html(paths, rows, math)
+
+
+class Cell(NamedTuple):
+    text: str
+    column: int
+    span: int
+    number: bool  # as opposed to a heading, a row's name or other words
+
+
+def cells(rows_html: str) -> list[list[Cell]]:
+    """The cells of a table's rows. One that spans rows has its text in the last of them."""
+    rows: list[list[Cell]] = [[] for _ in range(rows_html.count("</tr>"))]
+    for level, row in enumerate(rows_html.split("</tr>")[:-1]):
+        taken, column = {cell.column: cell.span for cell in rows[level]}, 0
+        for tag, attributes, content in _CELL.findall(row):
+            while column in taken:
+                column += taken[column]
+            spans = dict(re.findall(r'(col|row)span="(\d+)"', attributes))
+            span, height = int(spans.get("col", 1)), int(spans.get("row", 1))
+            number = tag == "td" and "words" not in attributes
+            for below, text in enumerate(
+                [""] * (height - 1) + [markup.without_tags(content)], level
+            ):
+                rows[below].append(Cell(" ".join(text.split()), column, span, number))
+            column += span
+    return [sorted(row, key=lambda cell: cell.column) for row in rows]
+
+
+def spelled(text: str) -> str:
+    """Text for a file's name: without accents, and with the names of small Greek letters."""
+    letters = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
+    return re.sub("[α-ω]", lambda greek: _SYMBOLS.get(greek[0], "o").removeprefix("var"), letters)
+
+
+def _character(sign: str) -> str:
+    """One that the fonts lack is written as its code point, so that nothing is lost in silence."""
+    if sign in _CHARACTERS or " " <= sign <= "~":
+        return _CHARACTERS.get(sign, sign)
+    kind = unicodedata.decomposition(sign).partition(" ")[0]
+    parts = unicodedata.normalize("NFKD", sign)
+    if parts[1:] in _ACCENTS and parts[0].isascii():
+        return f"\\{_ACCENTS[parts[1]]}{{{_character(parts[0])}}}"
+    if parts != sign and all(part in _CHARACTERS or part.isascii() for part in parts):
+        return f"{_SCRIPTS.get(kind, '')}{{{''.join(map(_character, parts))}}}"
+    return f"{{[U+{ord(sign):04X}]}}"
+
+
+def _text(text: str, math: bool) -> str:
+    if math and (formula := re.search(r"\$[^$]+\$", text)):
+        tex = "".join(sign if sign.isascii() else _character(sign) for sign in formula[0])
+        return _text(text[: formula.start()], False) + tex + _text(text[formula.end() :], True)
+    text = re.sub(r"(?<!\S)-(?=\d)", "−", unicodedata.normalize("NFC", text))
+    # Doubled hyphens and apostrophes would merge into a dash and a quotation mark.
+    return "".join(map(_character, re.sub(r"([-'])(?=\1)", "\\1\u2060", text)))
+
+
+def _row(row: list[Cell], math: bool, over_others: bool = False) -> str:
+    texts, rules = [], ""
+    for text, column, span, _ in row:
+        tex = _text(text, math)
+        texts.append(rf"\multicolumn{{{span}}}{{c}}{{{tex}}}" if span > 1 else tex)
+        if text and over_others:
+            rules += rf" \cmidrule(lr){{{column + 1}-{column + span}}}"
+    return rf"{' & '.join(texts)} \\{rules}"
+
+
+def tabular(table_html: str) -> str:
+    """The LaTeX of a table that ``as_html`` wrote, to ``\\input`` in a paper."""
+    math = "mathjax_ignore" not in table_html.partition("<table")[0]
+    head, body = map(cells, table_html.split("</thead>"))
+    columns = ""
+    for column in range(sum(cell.span for cell in head[0])):
+        wraps = any(len(row[column].text) > _LONGEST_UNWRAPPED for row in body)
+        side = "r" if all(row[column].number for row in body) else "l"
+        columns += r"p{0.4\linewidth}" if wraps else side
+    lines = [
+        r"% Needs \usepackage{amsmath,amssymb,booktabs}",
+        rf"\begin{{tabular}}{{{columns}}}",
+        r"\toprule",
+        *(_row(row, math, over_others=row is not head[-1]) for row in head),
+        r"\midrule",
+        *(_row(row, math) for row in body),
+        r"\bottomrule",
+        r"\end{tabular}",
+    ]
+    return "\n".join(lines) + "\n"

@@ -1,30 +1,39 @@
-"""Running one case, in the process that it was given to."""
+"""Running one case, in the process that it was given to, within its budgets.
+
+Time is the processor time of the case's thread, so a busy or paused machine uses none of it.
+"""
 
 import json
 import math
 import os
 import pickle
+import signal
 import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import cache, lru_cache, partial
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar, overload
+from typing import Any, NamedTuple, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
-from ipmlib.workbook import budget, guests, provenance, source
+from ipmlib.checks import LimitError
+from ipmlib.workbook import source, store
+from ipmlib.workbook.store import Case
 
-Case = dict[str, Any]
 CaseFunction = Callable[..., dict[str, Any]]
-Outcome = tuple[Case, provenance.Made]
 _Function = TypeVar("_Function", bound=CaseFunction)
 # What each reader's code had patched in this process once it was loaded.
 _PATCHED_BY: dict[tuple[str, ...], dict[str, Any]] = {}
+_CURRENT: ContextVar["Allowance | None"] = ContextVar("allowance", default=None)
+_MEMORY = "IPMLIB_MAX_MEMORY_GB"
 
 
 class Task(NamedTuple):
@@ -45,11 +54,7 @@ class Task(NamedTuple):
         return () if ours else (self.module, self.name, self.stamp)
 
 
-@overload
-def case(name: str) -> Callable[[_Function], _Function]: ...
-@overload
-def case(name: _Function) -> _Function: ...
-def case(name: Any) -> Any:
+def case(name: str) -> Callable[[_Function], _Function]:
     """Declare the name under which a function's cases are stored, so that it is free to move.
 
     The archive reuses rows of earlier code, so a name and its arguments must keep their meaning.
@@ -63,9 +68,55 @@ def case(name: Any) -> Any:
     return name if callable(name) else declare
 
 
-def to_json(value: Any) -> str:
-    """Compact JSON, in which numpy's arrays and scalars become lists and numbers."""
-    return json.dumps(value, separators=(",", ":"), default=lambda array: array.tolist())
+class _Overrun(BaseException):
+    """Not an Exception, so that no handler inside a solver swallows it."""
+
+
+@dataclass
+class Allowance:
+    """A running case's deadline, and which budget stopped it, if any."""
+
+    deadline: float
+    spent: str = ""
+
+
+def stop_when_spent(_iterate: object = None) -> None:
+    """A solver callback: past the deadline, the solver returns the iterate that it reached."""
+    allowance = _CURRENT.get()
+    if allowance is not None and time.thread_time() > allowance.deadline:
+        allowance.spent = "time"
+        raise StopIteration
+
+
+@contextmanager
+def limited(seconds: float | None, memory_gb: float | None) -> Iterator[Allowance]:
+    """Run a case within its budgets. One that ignores the deadline is cut off at twice its time."""
+    started = time.thread_time()
+    allowance = Allowance(math.inf if seconds is None else started + seconds)
+    cut_off = 2 * (allowance.deadline - started) + 1
+
+    def check(*_: object) -> None:
+        if time.thread_time() - started > cut_off:
+            raise _Overrun
+
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    try:
+        with ExitStack() as undo:
+            undo.callback(_CURRENT.reset, _CURRENT.set(allowance))
+            if memory_gb is not None:
+                if _MEMORY in os.environ:
+                    undo.callback(os.environ.update, {_MEMORY: os.environ[_MEMORY]})
+                undo.callback(os.environ.pop, _MEMORY, None)
+                os.environ[_MEMORY] = str(memory_gb)
+            if seconds is not None and in_main_thread and hasattr(signal, "SIGALRM"):
+                undo.callback(signal.signal, signal.SIGALRM, signal.signal(signal.SIGALRM, check))
+                undo.callback(signal.setitimer, signal.ITIMER_REAL, 0)
+                signal.setitimer(signal.ITIMER_REAL, cut_off, 0.25)
+            yield allowance
+    except _Overrun:
+        allowance.spent = "time"
+    except (LimitError, MemoryError):
+        allowance.spent = "memory"
 
 
 def failure(error: BaseException) -> Case:
@@ -85,11 +136,11 @@ def row_of(function: CaseFunction, case: Case, budgets: Case) -> Case:
     started = time.thread_time()
     try:
         one_thread = _thread_pools(len(sys.modules)).limit(limits=1)
-        with one_thread, budget.limited(budgets["time"], budgets["memory"]) as allowance:
+        with one_thread, limited(budgets["time"], budgets["memory"]) as allowance:
             values = function(**case)
         ending = {"outcome": "budget", "budget": allowance.spent}
         row = values | (ending if allowance.spent else {"outcome": "done"})
-        row = json.loads(to_json(row))  # so that a fresh row and a stored one are the same
+        row = json.loads(store.to_json(row))  # so that a fresh row and a stored one are the same
         return {"row": row, "seconds": round(time.thread_time() - started, 2)}
     except Exception as error:
         return failure(error)
@@ -109,8 +160,8 @@ def start(parent: int) -> None:
 
 
 @cache
-def _machine() -> provenance.Made:
-    return {"processor": provenance.processor(), "versions": provenance.versions()}
+def _machine() -> Case:
+    return {"processor": store.processor(), "versions": store.versions()}
 
 
 @cache
@@ -129,17 +180,17 @@ def _load(task: Task, files: set[Path], own: bool) -> CaseFunction:
         for file in (f for f in files if f.is_relative_to(source.PACKAGE) and f.suffix == ".py"):
             parts = file.relative_to(source.PACKAGE.parent).with_suffix("").parts
             import_module(".".join(parts).removesuffix(".__init__"))
-    if (task.guest or _PATCHED_BY) and guests.patches() != _PATCHED_BY.get(task.guest, {}):
+    if (task.guest or _PATCHED_BY) and source.patches() != _PATCHED_BY.get(task.guest, {}):
         raise source.StaleCode("an earlier case has patched ipmlib in this worker: restart it")
     function = getattr(import_module(task.module), task.name)
     given = pickle.loads(task.pickled) if task.pickled else {}
     if task.guest:
-        _PATCHED_BY.setdefault(task.guest, guests.patches())
+        _PATCHED_BY.setdefault(task.guest, source.patches())
     return partial(function, **given)
 
 
-def run_case(task: Task, own: bool) -> Outcome:
-    """Run a task, but only as the source that it wants.
+def run_case(task: Task, own: bool) -> Case:
+    """Run a task, but only as the source that it wants; ``made`` says on which machine.
 
     Unless this process is our ``own`` worker, it may have loaded anything since it started.
     """
@@ -147,4 +198,4 @@ def run_case(task: Task, own: bool) -> Outcome:
     with source.loading(files, task.wanted):
         function = _load(task, files, own)
     with source.loading(files, task.wanted):  # the case may import more, and may take hours
-        return row_of(function, task.case, task.budgets), machine
+        return row_of(function, task.case, task.budgets) | {"made": machine}

@@ -9,8 +9,8 @@ from ipmlib.problems.locations import DATA
 from ipmlib.readers.program import read_program
 from ipmlib.studies.restoration.cases import MINIMISERS
 from ipmlib.studies.restoration.own import all_methods, comparison, own_solution
-from ipmlib.workbook.budget import stop_when_spent
 from ipmlib.workbook.plots import png
+from ipmlib.workbook.worker import stop_when_spent
 
 GOOD = "x0 = [1, 2]\ndef fun(x):\n    return x @ x\n"
 

@@ -185,6 +185,26 @@ def test_another_cells_comparison_stands_beside_the_notebooks_and_changes_nothin
     assert table.read_bytes() == written
 
 
+def test_a_figure_whose_numbers_are_compared_keeps_its_name_and_their_finding(cell):
+    cell("book = Workbook('09_toy', scale, figures=['figure_1'])")
+    cell(COMPARE.replace("table_1", "figure_1"))
+    draw = "book.figure('figure_1', panels()[0], 'Drawn', alt='Empty'); book.finish()"
+    shown = cell(draw) + cell(draw)
+    assert shown.count("09_toy/figure_1.pdf") == 2 and 'id="figure_1"' not in shown
+    assert "figure_1_variant.pdf" in cell("# another cell\n" + draw)
+    (item,) = json.loads(Path("results/09_toy.json").read_text())["items"]
+    assert (item["title"], item["compared"]) == ("Squares", 4)
+
+
+def test_exported_files_are_named_in_ascii(cell):
+    cell("frame = pd.DataFrame({'x': [1]})")
+    for caption, name in [("At τ, λ and Θ", "at_tau_lambda_and_theta"), ("São–x²", "sao_x2")]:
+        assert f"/{name}.tex" in cell(f"book.table(frame, {caption!r})")
+    assert "/untitled.tex" in cell("book.table(frame, '中')")
+    with pytest.raises(ValueError, match="only A-Z"):
+        cell("book.table(frame, 'Mine', name='τ')")
+
+
 def test_a_cell_that_is_edited_in_jupyterlab_still_owns_its_table(cell):
     shell = InteractiveShell.instance()
     for source in (COMPARE, COMPARE.replace("1.04", "70.0")):
@@ -202,6 +222,6 @@ def test_a_patch_in_a_cell_draws_a_notice(cell, monkeypatch):
 
 
 def test_a_cells_function_asks_for_a_restart_after_an_edit_to_the_library(cell, monkeypatch):
-    monkeypatch.setattr("ipmlib.workbook.guests._STARTED", 0.0)  # so every file is newer
+    monkeypatch.setattr("ipmlib.workbook.source._STARTED", 0.0)  # so every file is newer
     with pytest.raises(RuntimeError, match="restart the kernel"):
         cell("book.run(lambda n: {'n': n}, product(n=[2]))")

@@ -1,5 +1,4 @@
 import asyncio
-import importlib
 import json
 import os
 import re
@@ -20,7 +19,7 @@ from nbclient.exceptions import DeadKernelError
 
 from ipmlib.workbook import build, notebooks, records, store
 from ipmlib.workbook.cli import main
-from ipmlib.workbook.settings import Settings
+from ipmlib.workbook.grid import Settings
 
 TESTS = Path(__file__).parents[1]
 REPORTS = ["reports", "--jobs", "1"]
@@ -141,7 +140,6 @@ def test_a_stopped_build_ends_its_workers_and_keeps_its_cases(toy, tmp_path, sen
 
 @pytest.mark.parametrize(("error", "shown"), [(DeadKernelError, False), (KeyError, True)])
 def test_only_a_killed_kernel_is_kept_out_of_the_event_loops_log(caplog, error, shown):
-    importlib.import_module("ipmlib.workbook.execute")
     loop = asyncio.new_event_loop()
     loop.create_future().set_exception(error("never retrieved"))
     loop.close()
@@ -172,7 +170,7 @@ def test_notebooks_run_side_by_side_and_stop_together(toy, tmp_path):
 
 
 def test_a_notebook_takes_the_cores_that_the_others_leave(tmp_path, monkeypatch):
-    monkeypatch.setattr(joblib, "cpu_count", lambda: 8)
+    monkeypatch.setattr("ipmlib.workbook.grid.cpu_count", lambda: 8)
     settings, shares = Settings(running=str(tmp_path)), []
     for notebook in "abcde":
         (tmp_path / notebook).mkdir()

@@ -20,7 +20,6 @@ from ipmlib.workbook import (
 from ipmlib.workbook.book import Workbook
 from ipmlib.workbook.compare import align
 from ipmlib.workbook.comparison import Comparison
-from ipmlib.workbook.verdicts import judge
 
 PRINTED = pd.DataFrame(
     {"p": ["1.0", "1e-4", "2"], "count": ["3", "6", None], "f": ["0.50", "0.25", "1.0"]}
@@ -36,7 +35,7 @@ def compared(printed, ours, column):
 
 
 def verdict(**ours):
-    found = judge(align(PRINTED, pd.DataFrame(ours), ["p"], RULES), RULES)
+    found = Comparison(PRINTED, pd.DataFrame(ours), ["p"], RULES).verdict
     return found.verdict, found.published, found.compared, found.matched, found.reason
 
 
@@ -87,8 +86,8 @@ def test_the_first_verdict_that_applies_is_given():
 
 
 def test_a_single_row_is_not_counted():
-    lines = align(PRINTED[:1], pd.DataFrame({"p": [1], "outcome": ["budget"]}), ["p"], RULES)
-    assert judge(lines, RULES).reason == "Stopped by the budget."
+    found = Comparison(PRINTED[:1], pd.DataFrame({"p": [1], "outcome": ["budget"]}), ["p"], RULES)
+    assert found.verdict.reason == "Stopped by the budget."
 
 
 def test_ratios_leave_out_their_reference():

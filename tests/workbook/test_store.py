@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from ipmlib.workbook import ledger, provenance, source, store
+from ipmlib.workbook import records, source, store
 from ipmlib.workbook.grid import run_grid
 
 CASES = """
@@ -102,11 +102,35 @@ def test_the_archive_reuses_older_rows_and_says_so(study):
     for _ in range(2):  # using an old row does not make it current
         mixed = study(1, 2, 3, archive=True, report=runs.extend)
         assert list(mixed.value) == [1, 2, 6]
-        words = re.sub("<.*?>", "", ledger.notices(runs[-3:]))
+        words = re.sub("<.*?>", "", records.notices(runs[-3:]))
         assert words.startswith("2 of these 3 runs were made by earlier code (commit ")
-        assert provenance.processor() in words and "mix versions" in words
+        assert store.processor() in words and "mix versions" in words
     fresh = study(1, 2, 3, archive=True, recompute=True)
     assert list(fresh.value) == [2, 4, 6] and not fresh.attrs["older"] and study.calls() == 5
+
+
+def test_a_clean_tree_reproduces_no_row_of_a_tree_with_local_changes(study, monkeypatch):
+    edited = "first" + store.LOCAL_CHANGES
+    for commit, cases, made_by, calls in [
+        (edited, [1], [edited], 1),
+        (edited, [1], [edited], 1),  # it resumes
+        ("second", [1, 2], ["second", "second"], 3),
+        ("third", [1, 2], ["second", "second"], 3),
+    ]:
+        monkeypatch.setattr(store, "commit", lambda commit=commit: commit)
+        runs = []
+        study(*cases, reproduce=True, report=runs.extend)
+        assert [run.entry["made"]["commit"] for run in runs] == made_by and study.calls() == calls
+
+
+def test_a_later_commit_of_the_same_code_is_not_told_of_earlier_code(study, monkeypatch, tmp_path):
+    study(1, 2)
+    monkeypatch.setattr(store, "commit", lambda: "later")
+    runs, archive = [], {"others": [study.file.parent], "long": lambda case: case["n"] == 1}
+    cases = [{"n": 1}, {"n": 2}]
+    run_grid(study.function, cases, tmp_path / "cache", jobs=1, report=runs.extend, **archive)
+    assert [run.excuse for run in runs] == ["long", ""] and len(records.provenance(runs)) == 1
+    assert "earlier code" not in records.notices(runs) and "mix" not in records.notices(runs)
 
 
 def test_a_row_of_other_libraries_is_not_current(study):
@@ -140,15 +164,15 @@ def test_writers_at_once_lose_no_line_nor_one_of_a_later_format(tmp_path):
     (tmp_path / "study.jsonl").write_bytes(later + b"\n")
 
     def write(writer):
-        kept = store.Store(tmp_path, "study")
+        file = tmp_path / "study.jsonl"
         for n in range(10):
             for row in ("superseded", "last"):
-                kept.add({"function": "f", "case": [writer, n], "inputs": [], "row": row})
-            kept.drop_superseded()
+                store.add(file, {"function": "f", "case": [writer, n], "inputs": [], "row": row})
+            store.drop_superseded(file)
 
     with ThreadPoolExecutor(3) as threads:
         list(threads.map(write, range(3)))
-    found = store.Store(tmp_path, "study").entries("f").values()
+    found = store.find([tmp_path], "study", "f").values()
     assert [[entry["row"] for entry in entries] for entries in found] == [["last"]] * 30
     assert later in (tmp_path / "study.jsonl").read_bytes()
 

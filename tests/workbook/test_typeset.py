@@ -4,12 +4,12 @@ import sys
 import pandas as pd
 import pytest
 
-from ipmlib.workbook import markup, tables, typeset
-from ipmlib.workbook.execute import NotebookFailed
+from ipmlib.workbook import markup, pages, tables
+from ipmlib.workbook.notebooks import NotebookFailed
 
 
 def page(markdown):
-    return typeset.typeset(f"<body><main>{markup.to_html(markdown)}</main></body>")
+    return pages.typeset(f"<body><main>{markup.to_html(markdown)}</main></body>")
 
 
 @pytest.fixture
@@ -45,7 +45,7 @@ def test_users_text_and_code_are_never_mathematics(typesetter):
 
 def test_without_the_typesetter_the_page_and_the_terminal_say_so(monkeypatch, capsys):
     monkeypatch.setitem(sys.modules, "quickjs", None)
-    monkeypatch.setattr(typeset, "_mathjax", typeset.cache(typeset._mathjax.__wrapped__))
+    monkeypatch.setattr(pages, "_mathjax", pages.cache(pages._mathjax.__wrapped__))
     shown = page("Both $a < b$ and $c$.")
     assert '<code class="tex">$a &lt; b$</code>' in shown and "shown as their TeX source" in shown
     assert capsys.readouterr().err.count("quickjs-ng") == 1

@@ -17,8 +17,7 @@ from ipmlib.problems import downloads
 from ipmlib.problems.lp_families import collection, load
 from ipmlib.result import Array, Callback, History, Status
 from ipmlib.studies.continued.emulation import MOST_ITERATIONS, compile_loop, step_lengths
-from ipmlib.workbook.budget import stop_when_spent
-from ipmlib.workbook.worker import case
+from ipmlib.workbook.worker import case, stop_when_spent
 
 GIANTS = ["kra30a", "kra30b", "ste36a", "ste36b", "ste36c"]
 WINDOWS = {"IC-I": (1, 5), "IC-II": (5, 10), "IC-III": (1, 10), "IC-IV": (6, 8)}

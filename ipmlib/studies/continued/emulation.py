@@ -21,8 +21,7 @@ from ipmlib.linear.rules import PCxForm, PCxRules
 from ipmlib.problems.lp_families import load
 from ipmlib.result import Status
 from ipmlib.studies.continued.presolve import presolved
-from ipmlib.workbook.budget import stop_when_spent
-from ipmlib.workbook.worker import case
+from ipmlib.workbook.worker import case, stop_when_spent
 
 MOST_ITERATIONS = 100  # PCx's default
 

@@ -12,8 +12,7 @@ from ipmlib.linear.interior import Variant
 from ipmlib.linear.normal import NormalEquations
 from ipmlib.result import Array
 from ipmlib.studies.continued.cases import timed
-from ipmlib.workbook.budget import stop_when_spent
-from ipmlib.workbook.worker import case
+from ipmlib.workbook.worker import case, stop_when_spent
 
 _LARGEST_ETA = 50
 

@@ -20,8 +20,7 @@ from ipmlib.restoration.program import Program, system_start
 from ipmlib.restoration.solve import follow
 from ipmlib.studies.restoration.spectral import Row, spectral_run
 from ipmlib.studies.stopwatch import timed
-from ipmlib.workbook.budget import stop_when_spent
-from ipmlib.workbook.worker import case
+from ipmlib.workbook.worker import case, stop_when_spent
 
 __getattr__ = released(__name__)
 PROGRAMS, SYSTEMS, as_run = published.PROGRAMS, published.SYSTEMS, published.as_run

@@ -14,8 +14,8 @@ from ipmlib.restoration.program import Program
 from ipmlib.result import Status
 from ipmlib.studies.restoration.cases import MINIMISERS, SYSTEM_SOLVERS, Row
 from ipmlib.studies.stopwatch import timed
-from ipmlib.workbook.budget import limited
 from ipmlib.workbook.plots import DASHES, MARKERS, literal, panels
+from ipmlib.workbook.worker import limited
 
 
 def read(path: str) -> tuple[Program, list[str]]:

@@ -18,8 +18,7 @@ from ipmlib.tikhonov.default import Default
 from ipmlib.tikhonov.iteration import Task, certify, iterates
 from ipmlib.tikhonov.solve import solve_with
 from ipmlib.tikhonov.svd import Filters, LowRank, l_curve_corner
-from ipmlib.workbook.budget import stop_when_spent
-from ipmlib.workbook.worker import case
+from ipmlib.workbook.worker import case, stop_when_spent
 
 __all__ = ["TAU", "published", "recovered", "relative", "solve", "timed"]
 

@@ -24,8 +24,8 @@ from ipmlib.studies.tikhonov.runs import relative, timed
 from ipmlib.tikhonov import tikhonov_l1
 from ipmlib.tikhonov.published import METHODS
 from ipmlib.workbook.book import Workbook, plain
-from ipmlib.workbook.budget import limited
 from ipmlib.workbook.outputs import Progress
+from ipmlib.workbook.worker import limited
 
 _COMPARISON_GB = 0.5  # keeps the published methods' dense factors to seconds
 _READER_OPTIONS = ("delimiter", "decimal", "header", "skip", "sheet", "encoding")

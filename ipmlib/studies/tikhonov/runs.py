@@ -21,8 +21,7 @@ from ipmlib.tikhonov.published import READINGS, Published
 from ipmlib.tikhonov.solve import solve_with
 from ipmlib.tikhonov.svd import Filters, LowRank
 from ipmlib.tikhonov.systems import normal_product
-from ipmlib.workbook.budget import stop_when_spent
-from ipmlib.workbook.worker import case
+from ipmlib.workbook.worker import case, stop_when_spent
 
 TAU = 5e-3  # Section 6.2
 Row = dict[str, Any]

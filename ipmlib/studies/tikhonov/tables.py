@@ -9,8 +9,7 @@ from ipmlib.compat import released
 from ipmlib.tikhonov.default import Default
 from ipmlib.tikhonov.published import Published
 from ipmlib.workbook.book import Workbook
-from ipmlib.workbook.compare import Column, Row, missing
-from ipmlib.workbook.verdicts import Claim
+from ipmlib.workbook.compare import Claim, Column, Row, missing
 
 PROBLEM = ["problem", "size", "noise_level"]
 COUNTS, ACCURACY = ["iterations", "cg_iterations"], ["error_x", "residual"]

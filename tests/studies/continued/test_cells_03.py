@@ -20,7 +20,7 @@ from ipmlib.problems.locations import DATA
 from ipmlib.studies.continued import emulation, tables
 from ipmlib.studies.continued.cases import load
 from ipmlib.studies.continued.emulation import pcx_run
-from ipmlib.workbook import compare, verdicts
+from ipmlib.workbook.comparison import Comparison
 
 NOTEBOOK = Path(__file__).parents[3] / "notebooks" / "03_continued_iteration.py"
 PRINTED = pd.read_csv(DATA / "published" / "continued_iteration" / "table_3_2.csv", dtype=str)
@@ -39,8 +39,7 @@ def judged(runs):
     ]
     runs, columns = pd.DataFrame(runs), {"iterations": column}
     ours = tables.with_failures(runs, ~runs.solved)
-    lines = compare.align(tables.printed_text(PRINTED), ours, ["problem", "variant"], columns)
-    return verdicts.judge(lines, columns)
+    return Comparison(tables.printed_text(PRINTED), ours, ["problem", "variant"], columns).verdict
 
 
 def test_a_wrong_method_loses_the_marks_of_table_3_2(third_party):

@@ -7,7 +7,8 @@ import pandas as pd
 import pytest
 
 from ipmlib.studies.restoration import spectral
-from ipmlib.workbook import compare, verdicts
+from ipmlib.workbook import compare
+from ipmlib.workbook.comparison import Comparison
 
 CELLS = jupytext.read(Path(__file__).parents[3] / "notebooks" / "04_inexact_restoration.py").cells
 
@@ -39,7 +40,7 @@ def marks(names, limit, number, **options):
     columns = {name: names["RESULTS"][name] for name in ("iterations", "norm_d_tan", "norm_C")}
     text, inner = (names["book"].published(f"table_4_{k}", text=True) for k in (number, number + 9))
     text["inner_iterations"] = inner.inner_iterations
-    return verdicts.judge(compare.align(text, ours, ["problem"], columns), columns).matched
+    return Comparison(text, ours, ["problem"], columns).verdict.matched
 
 
 @pytest.mark.parametrize(("limit", "number"), [("5", 6), ("10", 8)])

@@ -10,7 +10,7 @@ import numpy as np
 from ipmlib import checks
 from ipmlib.problems.downloads import Unavailable
 from ipmlib.workbook import case
-from ipmlib.workbook.budget import stop_when_spent
+from ipmlib.workbook.worker import stop_when_spent
 
 
 def misbehave(fault, log):
