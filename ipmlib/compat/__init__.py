@@ -51,6 +51,7 @@ _MOVED = {
     "problems.series": ["readers.series"],
     "problems.tables": ["readers.tables"],
     "regression.auto": ["regression.default"],
+    "regression.certificate": ["regression.loss"],
     "regression.fit": ["regression.solve"],
     "restoration.arguments": ["restoration.program"],
     "restoration.curvature": ["restoration.subproblem"],

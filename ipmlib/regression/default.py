@@ -1,8 +1,7 @@
 """The dependable default: least squares, then subsets, Newton's method and interior points."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -10,19 +9,25 @@ from itertools import islice
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from ipmlib.regression.certificate import Iterate, lower_bound, norm, objective, relative_gap
 from ipmlib.regression.designs import EPS, Design, Solve, binary_scale
 from ipmlib.regression.interior import interior_iterates
-from ipmlib.regression.loss import Loss
+from ipmlib.regression.loss import (
+    Iterate,
+    Loss,
+    lower_bound,
+    norm,
+    objective,
+    relative_gap,
+    typical,
+)
 from ipmlib.regression.newton import newton_iterates
-from ipmlib.regression.subset import subset_iterates
+from ipmlib.regression.subset import largest_iterates, nearest_iterates
 from ipmlib.result import Array, History, Status
 
 _NEWTON_RANGE = (1.25, 6.0)  # where it works from least squares, however few the rows
-_ROWS_PER_COLUMN = 300  # with this many the kinks average out, and Newton's method suits p = 1
+_ROWS_PER_COLUMN = 300  # with this many the kinks average out, and Newton's method suits p near 1
 _SPOILING = 200.0  # times the mean residual: least squares is then a poor start near p = 1
 _OUTLIER = 1e3  # times the median residual
-Labelled = tuple[str, Iterate]  # with the name of its phase
 
 
 @dataclass
@@ -71,12 +76,12 @@ class DefaultFit:
         """The best x, and a bound on the norm, from a point whose residual is r (overwritten)."""
         design, p, quantile = self.design, self.loss.p, self.loss.quantile
         given = scale = norm(r, 1) / design.rows
-        exact = 4 * EPS * np.min(self.loss.factors)
+        exact = 4 * EPS * (1.0 if self.loss.scales is None else self.loss.scales.min())
         # Later passes remove the rounding error of a close fit, or of rows with enormous weights.
         for count in range(20):
-            step = design.least_squares(r)
-            x = x + design.lift(step)
-            r -= design.times(step) if count else self.fitted(design.lift(step))
+            lifted = design.lift(step := design.least_squares(r))
+            x = x + lifted
+            r -= design.times(step) if count else self.fitted(lifted)
             before, scale = scale, norm(r, 1) / design.rows
             settled = scale > 1e-4 * before and (count or self.loss.scales is None)
             if settled or (count and scale <= exact * given):
@@ -107,24 +112,23 @@ class DefaultFit:
             self.stopped = self.stopped or Status.ITERATION_LIMIT
         return x + scale * design.lift(best.x), scale * bound
 
-    def _iterates(self, b: Array) -> Iterator[Labelled]:
-        design, p, quantile = self.design, self.loss.p, self.loss.quantile
-        tall = design.rows >= _ROWS_PER_COLUMN * design.columns
-        (low, high), x = _NEWTON_RANGE, np.zeros(design.columns)
-        poor_start = p < low and (quantile != 0.5 or norm(b, math.inf) > _SPOILING)
-
-        def run(phase: str, iterates: Callable[..., Iterator[Iterate]]) -> Iterator[Labelled]:
-            nonlocal x
-            with suppress(np.linalg.LinAlgError):  # the best point so far is judged by its gap
-                for point in iterates(design, b, p, self.tol, x, quantile):
+    def _iterates(self, b: Array) -> Iterator[tuple[str, Iterate]]:
+        """Each phase starts where the last one ended."""
+        design, p, (low, high) = self.design, self.loss.p, _NEWTON_RANGE
+        x, phases = np.zeros(design.columns), {}
+        if p == 1 or p > high or (p < low and norm(b, math.inf) > _SPOILING):
+            phases["subset"] = nearest_iterates if p == 1 else largest_iterates
+        if 1 < p < math.inf and (p >= low or design.rows >= _ROWS_PER_COLUMN * design.columns):
+            phases["newton"] = newton_iterates
+        for phase, iterates in (phases | {"interior": interior_iterates}).items():
+            if phase == "newton" and p > high and not x.any():  # it needs a subset's x
+                continue
+            try:
+                for point in iterates(design, b, self.loss, self.tol, x):
                     x = point.x
                     yield phase, point
-
-        if p > high or poor_start:
-            yield from run("subset", subset_iterates)
-        if (tall or p >= low) and p < math.inf and (p <= high or x.any()):  # a subset's x is near
-            yield from run("newton", newton_iterates)
-        yield from run("interior", interior_iterates)
+            except np.linalg.LinAlgError:  # the best point so far is judged by its gap
+                continue
 
     def _see_past_outliers(self, x: Array) -> Array:
         """A gap relative to Σ|r| says little about x when a few residuals dwarf the others.
@@ -132,14 +136,13 @@ class DefaultFit:
         Moving a point towards the fit leaves the 1-norm solution unchanged, so clip the largest
         residuals and solve again. That is valid if none of them changes sign.
         """
-        limit, sample = math.inf, slice(None, None, 1 + len(self.b) // 1000)
-        factors = self.loss.factors  # a heavy weight does not make its point an outlier
-        data = np.abs((self.b / factors)[sample]) / self.unit
-        floor = 1e-12 * np.median(data[data > 0]) if data.any() else 1.0
+        limit, factors = math.inf, self.loss.factors  # a heavy weight does not make an outlier
         while not self.stopped:
             r = (self.b / self.unit - self.fitted(x)) / factors
-            solved_at = np.minimum(np.abs(r), limit).mean()
-            limit = _OUTLIER * max(np.median(np.abs(r[sample])), floor)
+            solved_at, limit = np.minimum(abs(r), limit).sum() / len(r), _OUTLIER * typical(r)
+            if 2 * limit < solved_at:  # but the median may be mere rounding error
+                data = (self.b / factors)[self.b != 0] / self.unit
+                limit = max(limit, _OUTLIER * 1e-12 * typical(data))
             if not 2 * limit < solved_at:
                 break
             better, _ = self._correct(x, np.multiply(r.clip(-limit, limit, out=r), factors, out=r))

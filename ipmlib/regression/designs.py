@@ -2,30 +2,20 @@
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
 from scipy.linalg import lapack
 
 from ipmlib import checks
+from ipmlib.linalg.hankel import PolynomialMatrix
 from ipmlib.result import Array
 
 EPS = float(np.finfo(np.float64).eps)
 Solve = Callable[[Array], Array]
 
 _CHEAP_WORK, _BEARABLE_WORK = 1e7, 1e11  # m·n², for treating a sparse matrix as dense
-
-
-class Matrix(Protocol):
-    """A stored matrix, or a ``PolynomialMatrix``."""
-
-    shape: tuple[int, int]
-
-    def times(self, x: Array, out: Array | None = None) -> Array: ...
-    def block(self, rows: Any) -> Array: ...
-    def transposed_times(self, y: Array) -> Array: ...
-    def normal_equations(self, d: Array, y: Array) -> tuple[Array, Array]: ...
 
 
 class StoredMatrix:
@@ -53,22 +43,27 @@ class StoredMatrix:
         return normal.toarray() if sparse.issparse(normal) else normal, A.T @ y
 
 
+Matrix = StoredMatrix | PolynomialMatrix
+
+
 class Design:
     """A well-conditioned basis of A's range; ``lift`` turns its coordinates into the user's x."""
 
     def __init__(self, basis: Matrix, lift: Solve = lambda x: x) -> None:
         self.basis, self.lift = basis, lift
-        self.rows, self.columns = basis.shape
+        self.rows: int = basis.shape[0]
+        self.columns: int = basis.shape[1]
         self.rank: int | None = self.columns
-        self.times, self.transposed_times = basis.times, basis.transposed_times
+        self.times: Callable[..., Array] = basis.times
+        self.transposed_times: Callable[..., Array] = basis.transposed_times
+        self.normal_equations = basis.normal_equations
 
     def factor(self, d: Array, y: Array) -> tuple[Solve, Array]:
         """A solver for AᵀDA with d ≥ 0, and Aᵀy."""
-        normal, right = self.basis.normal_equations(d, y)
-        if not np.isfinite(normal).all():
-            raise np.linalg.LinAlgError("the weights overflowed")
+        normal, right = self.normal_equations(d, y)
         R, failed = lapack.dpotrf(normal)
-        if failed or lapack.dpocon(R, abs(normal).sum(axis=0).max())[0] < 1e-13:
+        pivots = R.diagonal().tolist()
+        if failed or not min(pivots) > 1e-5 * max(pivots):
             # Near a degenerate optimum AᵀDA loses the light rows, but a QR of √D·A keeps them.
             R = 100 * EPS * np.sqrt(normal.max()) * np.eye(self.columns)
             height = max(4096, 4 * self.columns)
@@ -88,11 +83,18 @@ class Design:
     def remove_range(self, w: Array, scratch: Array) -> bool:
         """Project w, in place, onto Aᵀw = 0, and say whether that holds to rounding error."""
         for _ in range(4):
-            before = w @ w
+            before = w.dot(w)
             w -= self.times(self.least_squares(w), scratch)
-            if w @ w > before / 2:  # little cancelled, so little rounding error is left
+            if w.dot(w) > before / 2:  # little cancelled, so little rounding error is left
                 return True
         return False
+
+    def leverages(self) -> Array:
+        """The rows' squared lengths in an orthonormal basis."""
+        squares, column = np.zeros(self.rows), np.empty(self.rows)
+        for combination in np.linalg.inv(np.linalg.cholesky(self.gram)):
+            squares += np.square(self.times(combination, column), out=column)
+        return squares
 
 
 class OrthonormalDesign(Design):
@@ -101,34 +103,60 @@ class OrthonormalDesign(Design):
     def __init__(self, A: Array, scales: Array | None = None) -> None:
         m, n = A.shape
         checks.within_limit("The orthogonal factorisation of A", 8 * (3 * m + 5 * min(m, n)) * n)
-        plain = A if scales is None else A / scales[:, None]  # heavy rows must stay the largest
-        scale = binary_scale(np.maximum(plain.max(axis=0), -plain.min(axis=0)))
-        factorise = _singular_basis if scales is None else _basis_row_by_row
-        basis, lift = factorise(np.divide(A, scale, order="F"), EPS * (4 + np.sqrt(max(m, n))))
-        super().__init__(StoredMatrix(basis), lambda x: lift(x) / scale)
+        Q, inverse = _cholesky_basis(A) or _pivoted_basis(A, scales)
+        super().__init__(StoredMatrix(Q), inverse.dot)
+        self._Q, columns = Q, Q.T
+        self.times = Q.dot
+        self.transposed_times = columns.dot
+        self.normal_equations = lambda d, y: ((columns * d).dot(Q), columns.dot(y))
 
     def least_squares(self, y: Array) -> Array:
         return self.transposed_times(y)
 
-
-def _singular_basis(A: Array, rounding: float) -> tuple[Array, Solve]:
-    Q, R = linalg.qr(A, overwrite_a=True, mode="economic")
-    driver = "gesvd" if A.shape[1] < 200 else "gesdd"
-    U, s, Vt = linalg.svd(R, full_matrices=False, lapack_driver=driver)
-    rank = int(np.sum(s > s[0] * rounding))
-    return Q @ U[:, :rank], lambda x: (x / s[:rank]) @ Vt[:rank]
+    def leverages(self) -> Array:
+        return np.einsum("ij,ij->i", self._Q, self._Q)
 
 
-def _basis_row_by_row(A: Array, rounding: float) -> tuple[Array, Solve]:
-    """With sorted rows and pivoted columns, QR keeps the digits of rows however light."""
+def _cholesky_basis(A: Array) -> tuple[Array, Array] | None:
+    """Q = A·R⁻¹ and R⁻¹, where RᵀR = AᵀA; or None if the columns are too nearly dependent.
+
+    Q's own basis restores what orthogonality was lost (Yamamoto and others, 2015).
+    """
+    if len(A) < A.shape[1]:
+        return None
+    gram = A.T.dot(A)
+    R, failed = lapack.dpotrf(gram)
+    inverse = lapack.dtrtri(R)[0]
+    condition = sum(gram.diagonal().dot(inverse * inverse).tolist())  # with columns of unit length
+    if failed or not 0 < condition < 1e10:
+        return None
+    Q = inverse.T.dot(A.T).T
+    again = _cholesky_basis(Q) if condition > 100 * len(R) else None
+    return (again[0], inverse @ again[1]) if again else (Q, inverse)
+
+
+def _pivoted_basis(A: Array, scales: Array | None) -> tuple[Array, Array]:
+    """Q, and the matrix that gives Q from A, by a factorisation that reveals the rank."""
+    plain = A if scales is None else A / scales[:, None]  # heavy rows must stay the largest
+    scale = binary_scale(abs(plain).max(axis=0))
+    A, rounding = np.divide(A, scale, order="F"), EPS * (4 + np.sqrt(max(A.shape)))
+    if scales is None:
+        Q, R = linalg.qr(A, overwrite_a=True, mode="economic")
+        driver = "gesvd" if A.shape[1] < 200 else "gesdd"
+        U, s, Vt = linalg.svd(R, full_matrices=False, lapack_driver=driver)
+        rank = int(np.sum(s > s[0] * rounding))
+        return (U[:, :rank].T @ Q.T).T, Vt[:rank].T / s[:rank] / scale[:, None]
+    # With sorted rows and pivoted columns, QR keeps the digits of rows however light.
     sizes = abs(A).max(axis=1)
+    s = linalg.svdvals(A[sizes > 0] / sizes[sizes > 0, None])  # weights cannot add to the rank
     order = np.argsort(-sizes)
     Q, R, pivots = linalg.qr(A[order], overwrite_a=True, mode="economic", pivoting=True)
     remaining = np.hypot.accumulate(sizes[order[::-1]])[::-1]  # what each step's error scales with
     rank = int(np.cumprod(abs(R.diagonal()) > rounding * remaining[: len(R)]).sum())
+    rank = min(rank, int(np.sum(s > s.max(initial=0.0) * rounding)))
     Q[order], inverse = Q.copy(), np.zeros((A.shape[1], rank))
     inverse[pivots[:rank]] = np.linalg.inv(R[:rank, :rank])
-    return Q[:, :rank], inverse.__matmul__
+    return Q[:, :rank], inverse / scale[:, None]
 
 
 class SparseDesign(Design):
@@ -172,6 +200,9 @@ class SparseDesign(Design):
         removed = super().remove_range(w, scratch)
         return removed and self._negligible(self.transposed_times(w), w, 1000)
 
+    def leverages(self) -> Array:
+        return self._scaled.power(2) @ self._lengths**-2  # as if columns were orthogonal
+
     def _negligible(self, product: Array, y: Array, roundings: float) -> bool:
         return bool((abs(product) <= roundings * EPS * np.linalg.norm(y) * self._lengths).all())
 
@@ -190,6 +221,10 @@ def designs_for(A: Any, scales: Array | None = None) -> Iterator[Design]:
             yield design
     if bearable:
         yield OrthonormalDesign(A.toarray(), scales)
+
+
+def scaled_rows(A: Any, scales: Array) -> Any:
+    return sparse.diags_array(scales) @ A if sparse.issparse(A) else A * scales[:, None]
 
 
 def binary_scale(largest: Any) -> Any:

@@ -7,213 +7,173 @@ tied to s by whichever form of the same equation is concave, so that it linearis
     g = s^(p−1)            for p ≤ 2, which is g = 1 at p = 1
     s = t·g^(1/(p−1))      for p > 2, which is s = t at p = ∞
 
-For a quantile τ, w = τ·zv − (1 − τ)·zu instead, and u·zu and v·zv aim at 2τ·μ and 2(1 − τ)·μ,
-without which a far quantile takes several times the iterations.
-
 The scalar t adapts so that Σ s·dg = 0. Linearised, both read α·dg = β·(ds − s·dt/t) + link, with
-α = min(1, 1/(p−1)) and β = min(1, p−1)·g/s. The kernels recompute each row's direction from its
-change of residual, rather than store four more vectors.
+α = min(1, 1/(p−1)) and β = min(1, p−1)·g/s.
+
+For a quantile τ, w = τ·zv − (1 − τ)·zu instead. At p = 1, u·zu and v·zv aim at μ times the means
+of zu and zv, without which a far quantile takes several times the iterations.
 """
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from ipmlib.linalg.jit import kernel
-from ipmlib.regression.certificate import Iterate, exponent, lower_bound, norm
-from ipmlib.regression.designs import Design, Solve
+from ipmlib.regression.designs import Design
+from ipmlib.regression.loss import Iterate, Iterates, Loss, exponent, lower_bound, norm
 from ipmlib.regression.powers import raise_to
 from ipmlib.result import Array
 
-U, V, ZU, ZV, AIM_U, AIM_V, LINK = range(7)  # rows of the state; the aims are for u·zu and v·zv
-Pair = tuple[float, float]
+U, V, ZU, ZV, CROSS_U, CROSS_V, LINK, CHANGE, W = range(9)  # rows of the state
+WEIGH, PREDICT, TRY, ADVANCE = range(4)  # the passes over them
+Floats = tuple[float, ...]
 
 
 class CentralPath:
     """The iterate and its Newton system."""
 
-    def __init__(self, design: Design, b: Array, p: float, x: Array, quantile: float = 0.5) -> None:
-        self.design, self.p, self.x, self.tau = design, p, x, quantile
-        self.slopes = (1.0, p - 1) if p <= 2 else (1 / (p - 1), 1.0)
-        self.state = np.empty((7, design.rows))
-        self.work, self._spare = np.empty((2, design.rows))
-        u, v, zu, zv = self.state[:4]
-        r = np.subtract(b, design.times(x, self.work), out=self.work)
-        s = np.abs(r, out=zu)
-        if p <= 2:  # a common margin around the residuals, and the g that belongs to it
-            self.t = 1.0
-            s += s.mean()
-            zv[:] = s
-            raise_to(zv, p - 1)
-        else:  # a common bound above them, and g = 1
-            self.t = 1.5 * s.max()
-            s[:], zv[:] = self.t, 1.0
-        np.add(s, r, out=u), np.subtract(s, r, out=v)
-        self.state[: V + 1] /= 2
-        self.sides = np.array([[2 * quantile], [2 - 2 * quantile]])
-        zu[:] = zv
-        self.state[ZU : ZV + 1] *= self.sides  # so that w = 0
+    def __init__(self, design: Design, r: Array, p: float, quantile: float) -> None:
+        self.design, self.p, self.t, self.state = design, p, 1.0, np.zeros((9, design.rows))
+        self.constants = (1.0, p - 1, quantile) if p <= 2 else (1 / (p - 1), 1.0, quantile)
+        state, s = self.state, np.abs(r)
+        self.change, self.w = state[CHANGE], state[W]
+        g: Array | float = 1.0
+        if p > 2:  # a common bound above the residuals
+            s = self.t = 1.5 * s.max()
+        else:  # a common margin around them, and the g that belongs to it
+            s += s.sum() / len(s)
+            g = raise_to(s.copy(), p - 1) if p > 1 else g
+        state[U], state[V] = (s + r) / 2, (s - r) / 2
+        state[ZU], state[ZV] = 2 * quantile * g, (2 - 2 * quantile) * g  # so that w = 0
 
-    def linearise(self) -> Solve:
-        """Set the link's residual, and factorise."""
-        u, v, zu, zv, s, g, link = self.state
-        np.add(u, v, out=s), np.add(zu, zv, out=g)
-        g /= 2
-        link[:] = s if self.p <= 2 else g
-        raise_to(link, min(self.slopes))
-        if self.p <= 2:
-            link -= g
-        else:
-            link *= -self.t
-            link /= s
-            link += 1
-            link *= g
-        self._stiffness = _weights(self.state, self.slopes, self.work, self.state[AIM_U])
-        solve, self._border = self.design.factor(self.work, self.state[AIM_U])
-        self._solved_border = solve(self._border) if self.p > 2 else 0 * self._border
-        self.state[AIM_U : AIM_V + 1] = 0.0
-        return solve
+    def sweep(self, stage: int, primal: float = 0.0, dual: float = 0.0) -> Floats:
+        return _sweep(self.state, stage, self.constants, self.aims, self.growth, (primal, dual))
 
-    def direction(self, solve: Solve, passes: int = 1) -> tuple[Array, float]:
-        """dx and dt/t for the present aims. Leaves A·dx in ``work``.
+    def predict(self) -> Floats:
+        """Factorise, and find the direction that aims at μ = 0."""
+        state, p = self.state, self.p
+        if p > 1:
+            s, g = np.add(state[U], state[V], out=self.change), (state[ZU] + state[ZV]) / 2
+            state[LINK] = s if p <= 2 else g
+            power = raise_to(state[LINK], min(p - 1, 1 / (p - 1)))
+            state[LINK] = power - g if p <= 2 else g * (1 - self.t * power / s)
+        self.aims, self.dx, self.growth = (0.0, 0.0, 0.0), np.zeros(self.design.columns), 0.0
+        pull, stiffness = self.sweep(WEIGH)[2:4]
+        self._solve, infeasibility = self.design.factor(self.change, self.w)
+        if p > 2:
+            self._border = self.design.transposed_times(state[CROSS_U])
+            self._solved_border = self._solve(self._border)
+            self._schur = stiffness - self._border @ self._solved_border
+        self.change.fill(0.0)
+        self.correct(infeasibility, pull)
+        return self.sweep(PREDICT)
 
-        Weights near 1/μ magnify the rounding error of A·dx, which further passes remove.
-        """
-        dx, growth = np.zeros(self.design.columns), 0.0
-        self.work[:] = 0.0
-        for count in range(passes):
-            pull = _right_side(self.state, self.slopes, self.work, growth, self.tau, self._spare)
-            infeasibility = self.design.transposed_times(self._spare)
-            if count and infeasibility @ infeasibility < 1e-24 * (self._spare @ self._spare):
-                break
-            more = solve(infeasibility)
-            if self.p > 2:
-                schur = self._stiffness - self._border @ self._solved_border
-                extra = float((pull + self._border @ more) / schur)
-                more, growth = more + extra * self._solved_border, growth + extra
-            dx += more
-            self.work += self.design.times(more, self._spare)
-        return dx, growth
+    def correct(self, infeasibility: Array, pull: float) -> None:
+        """Add to dx and dt/t what removes Aᵀ(w + dw), and the pull Σ s·dg."""
+        more = self._solve(infeasibility)
+        if self.p > 2:
+            extra = float((pull + self._border @ more) / self._schur)
+            more, self.growth = more + extra * self._solved_border, self.growth + extra
+        self.dx += more
+        self.change += self.design.times(more, self.w)
 
-    def steps(self, growth: float, fraction: float) -> tuple[float, float]:
+    def steps(self, fraction: float, primal_fall: float, dual_fall: float) -> tuple[float, float]:
         """Primal and dual step lengths, which may differ only when the problem is linear."""
-        falls = _fastest_falls(self.state, self.slopes, self.work, growth)
-        primal, dual = (fraction / max(fraction, fall) for fall in falls)
-        return (primal, dual) if self.p in (1, math.inf) else (min(primal, dual),) * 2
+        if 1 < self.p < math.inf:
+            primal_fall = dual_fall = max(primal_fall, dual_fall)
+        return fraction / max(fraction, primal_fall), fraction / max(fraction, dual_fall)
 
 
-def interior_iterates(
-    design: Design, b: Array, p: float, tol: float, x: Array, quantile: float = 0.5
-) -> Iterator[Iterate]:
+def interior_iterates(design: Design, b: Array, loss: Loss, tol: float, x: Array) -> Iterates:
     """Mehrotra's iterates from x, until rounding error takes over."""
-    path = CentralPath(design, b, p, x, quantile)
-    state, slopes, work = path.state, path.slopes, path.work
-    u, v, zu, zv, r, w, _ = state
-    products, gap, past_target = float(u @ zu + v @ zv), 1.0, 0
-    while past_target < 8:
-        solve = path.linearise()
-        dx, growth = path.direction(solve)
-        predicted = _aim(state, slopes, work, growth, *path.steps(growth, 1.0))
-        centring = max((predicted / products) ** 3, min(0.5, 1e-3 * tol / gap))
-        state[AIM_U : AIM_V + 1] += path.sides * centring * products / (2 * design.rows)
-        dx, growth = path.direction(solve, 6 if gap < 1e-4 else 1)
-        primal, dual = path.steps(growth, 0.99)
-        _advance(state, slopes, work, growth, primal, dual)
-        path.x, path.t = path.x + primal * dx, path.t * (1 + primal * growth)
-
-        products = float(u @ zu + v @ zv)
-        value = products + float(u @ zv + v @ zu) + (4 * quantile - 2) * float(u.sum() - v.sum())
-        gap = exponent(p) * 2 * products / value
-        if not 0 < gap < math.inf:
+    p, quantile = loss.p, loss.quantile
+    path = CentralPath(design, b - design.times(x), p, quantile)
+    w, scratch, rows, power = path.w, path.change, design.rows, exponent(p)
+    tail = min(quantile, 1 - quantile)
+    negligible = (2e-12 * tail) ** 2  # w is bounded by 2τ on one side
+    gap, past_target = 1.0, 0
+    least = min(20 * design.columns / rows, 0.1)  # a smaller share would pin w to its bound
+    while past_target < 12:
+        primal_fall, dual_fall, _, _, first, second, multipliers, products, _, _ = path.predict()
+        primal, dual = path.steps(1.0, primal_fall, dual_fall)
+        left = 1 - dual + ((primal - dual) * first + primal * dual * second) / products
+        mu = max(left * left * left, min(0.5, 1e-3 * tol / gap)) * products / (2 * rows)
+        side = min(max(multipliers / rows, least), 2 - least) if p == 1 else 1.0
+        path.aims = (
+            side * mu,
+            (2 - side) * mu,
+            min(1.0, 3 * max(primal, dual)) if p == 1 else primal,
+        )
+        pull = path.sweep(TRY)[2]
+        # Weights near 1/μ magnify the rounding error of A·dx, which further corrections remove.
+        for count in range(6 if gap < 1e-4 else 1):
+            infeasibility = design.transposed_times(w)
+            if count and infeasibility.dot(infeasibility) < negligible * w.dot(w):
+                break
+            path.correct(infeasibility, pull)
+            primal_fall, dual_fall, pull = path.sweep(TRY)[:3]
+        primal, dual = path.steps(0.999 if p == 1 else 0.99, primal_fall, dual_fall)
+        products, value, size = path.sweep(ADVANCE, primal, dual)[-3:]
+        if not (0 < products < math.inf and value > 0):
             return
-        np.subtract(b, design.times(path.x, work), out=r)
-        bound = 0.0
-        if gap < max(100 * tol, 1e-6):
-            np.subtract(np.multiply(zv, quantile / (1 - quantile), out=w), zu, out=w)
-            bound = lower_bound(design, r, w, p, work, quantile)
-        past_target += gap < max(tol / 100, 1e-15 * exponent(p))
-        yield Iterate(path.x, norm(r, p, work, quantile), min(gap, 1.0), bound, w)
+        x, path.t = x + primal * path.dx, path.t * (1 + primal * path.growth)
+        gap = power * products / value
+        last = gap < 3 * tol or (gap < 1e-6 and left > 0.1)  # or so slow that it may be
+        if last or p > 1 or gap * tail < 1e-10:  # u − v is too rough a residual for that
+            size = norm(np.subtract(b, design.times(x, scratch), out=scratch), p, scratch, quantile)
+        bound = lower_bound(design, b, w, p, scratch, quantile) if last else 0.0
+        past_target += gap < max(3 * tol, 1e-15 * power)
+        yield Iterate(x, size, min(gap, 1.0), bound, w)
+        if last and tail < 0.5:  # a far quantile magnifies the rounding error in u − v = r
+            drift = b - design.times(x) - path.state[U] + path.state[V]
+            path.state[U] += np.maximum(drift, 0)
+            path.state[V] -= np.minimum(drift, 0)
 
 
 @kernel
-def _row(state: Array, i: int, slopes: Pair) -> tuple[float, ...]:
-    """Row i's system, reduced to  pivot·ds = free + β·s·dt/t − α·skew·dr."""
-    u, v, zu, zv = state[U, i], state[V, i], state[ZU, i], state[ZV, i]
-    over_u, over_v, alpha = 1 / u, 1 / v, slopes[0]
-    a, c = zu * over_u, zv * over_v
-    beta = slopes[1] * (zu + zv) / (2 * (u + v))
-    eu, ev = state[AIM_U, i] * over_u - zu, state[AIM_V, i] * over_v - zv  # dzu = eu − a·du
-    return a, c, eu, ev, beta, 1 / (alpha * (a + c) / 4 + beta)
+def _sweep(
+    state: Array, stage: int, constants: Floats, aims: Floats, growth: float, steps: Floats
+) -> Floats:
+    """Find each row's direction from A·dx in CHANGE, take the given steps, and leave w + dw in W.
 
-
-@kernel
-def _changes(state: Array, i: int, slopes: Pair, dr: float, growth: float) -> tuple[float, ...]:
-    """du, dv, dzu and dzv of row i."""
-    a, c, eu, ev, beta, inverse = _row(state, i, slopes)
-    free = slopes[0] * (eu + ev) / 2 - state[LINK, i] + beta * (state[U, i] + state[V, i]) * growth
-    du = (free + (slopes[0] * c / 2 + beta) * dr) * inverse / 2
-    dv = (free - (slopes[0] * a / 2 + beta) * dr) * inverse / 2
-    return du, dv, eu - a * du, ev - c * dv
-
-
-@kernel
-def _weights(state: Array, slopes: Pair, d: Array, border: Array) -> float:
-    """In dw = … + d·dr + border·dt/t, both coefficients. Returns that of −dt/t in Σ s·dg."""
-    stiffness = 0.0
-    for i in range(len(d)):
-        a, c, _, _, beta, inverse = _row(state, i, slopes)
-        s = state[U, i] + state[V, i]
-        d[i] = (slopes[0] * a * c + beta * (a + c)) * inverse / 4
-        border[i] = (a - c) * beta * s * inverse / 4
-        stiffness += (a + c) * beta * s * s * inverse / 4
-    return stiffness
-
-
-@kernel
-def _right_side(
-    state: Array, slopes: Pair, change: Array, growth: float, tau: float, out: Array
-) -> float:
-    """w + dw for a trial direction. Returns Σ s·dg."""
-    pull = 0.0
-    for i in range(len(out)):
-        _, _, dzu, dzv = _changes(state, i, slopes, -change[i], growth)
-        out[i] = tau * (state[ZV, i] + dzv) - (1 - tau) * (state[ZU, i] + dzu)
-        pull += (state[U, i] + state[V, i]) * (dzu + dzv) / 2
-    return pull
-
-
-@kernel
-def _fastest_falls(state: Array, slopes: Pair, change: Array, growth: float) -> tuple[float, float]:
-    primal = dual = 0.0
-    for i in range(len(change)):
-        du, dv, dzu, dzv = _changes(state, i, slopes, -change[i], growth)
-        primal = max(primal, max(-du / state[U, i], -dv / state[V, i]))
-        dual = max(dual, max(-dzu / state[ZU, i], -dzv / state[ZV, i]))
-    return primal, dual
-
-
-@kernel
-def _aim(
-    state: Array, slopes: Pair, change: Array, growth: float, primal: float, dual: float
-) -> float:
-    """Aim against the predictor's second-order terms. Returns the products that it would reach."""
-    products = 0.0
-    for i in range(len(change)):
-        du, dv, dzu, dzv = _changes(state, i, slopes, -change[i], growth)
-        products += (state[U, i] + primal * du) * (state[ZU, i] + dual * dzu)
-        products += (state[V, i] + primal * dv) * (state[ZV, i] + dual * dzv)
-        state[AIM_U, i], state[AIM_V, i] = -primal * du * dzu, -primal * dv * dzv
-    return products
-
-
-@kernel
-def _advance(
-    state: Array, slopes: Pair, change: Array, growth: float, primal: float, dual: float
-) -> None:
-    for i in range(len(change)):
-        du, dv, dzu, dzv = _changes(state, i, slopes, -change[i], growth)
-        state[U, i] += primal * du
-        state[V, i] += primal * dv
-        state[ZU, i] += dual * dzu
-        state[ZV, i] += dual * dzv
+    Every pass finds every sum: one loop of SIMD is quicker to compile, and to run, than one for
+    each. The fastest falls are compared by their bits, since a maximum of floats gets no SIMD.
+    """
+    (alpha, slope, tau), (aim_u, aim_v, damping), (primal, dual) = constants, aims, steps
+    primal_bits = dual_bits = np.int64(0)
+    pull = stiffness = first = second = multipliers = products = value = size = 0.0
+    reach = dual if stage == ADVANCE else 1.0
+    for i in range(state.shape[1]):
+        u, v, zu, zv = state[U, i], state[V, i], state[ZU, i], state[ZV, i]
+        cross_u, cross_v, change = state[CROSS_U, i], state[CROSS_V, i], state[CHANGE, i]
+        over_u, over_v, s = 1.0 / u, 1.0 / v, u + v
+        a, c, beta = zu * over_u, zv * over_v, slope * (zu + zv) / s  # twice the β above
+        eu = (aim_u - damping * cross_u) * over_u - zu  # dzu = eu − a·du
+        ev = (aim_v - damping * cross_v) * over_v - zv
+        inverse = 1.0 / (alpha * (a + c) + 2.0 * beta)
+        free = alpha * (eu + ev) + beta * s * growth - 2.0 * state[LINK, i]
+        dr = 0.0 if stage == WEIGH else -change
+        du = (free + (alpha * c + beta) * dr) * inverse
+        dv = (free - (alpha * a + beta) * dr) * inverse
+        dzu, dzv = eu - a * du, ev - c * dv
+        state[W, i] = tau * (zv + reach * dzv) - (1.0 - tau) * (zu + reach * dzu)
+        primal_bits = max(primal_bits, np.float64(max(-du * over_u, -dv * over_v)).view(np.int64))
+        dual_bits = max(dual_bits, np.float64(max(-dzu / zu, -dzv / zv)).view(np.int64))
+        pull += 0.5 * s * (dzu + dzv)
+        stiffness += 0.5 * (a + c) * beta * s * s * inverse  # the factor of −dt/t in the pull
+        first += du * zu + dv * zv  # the products' change: its part from du and dv alone,
+        second += du * dzu + dv * dzv  # and its part of second order
+        if stage == WEIGH:  # both factors in dw = … + d·dr + border·dt/t
+            change = (alpha * a * c + 0.5 * beta * (a + c)) * inverse
+            cross_u = 0.5 * (a - c) * beta * s * inverse
+        if stage == PREDICT:  # what the corrector aims against
+            cross_u, cross_v = du * dzu, dv * dzv
+        u, v, zu, zv = u + primal * du, v + primal * dv, zu + dual * dzu, zv + dual * dzv
+        state[U, i], state[V, i], state[ZU, i], state[ZV, i] = u, v, zu, zv
+        state[CROSS_U, i], state[CROSS_V, i], state[CHANGE, i] = cross_u, cross_v, change
+        multipliers += zu
+        products += u * zu + v * zv
+        value += (zu + zv) * (tau * u + (1.0 - tau) * v)
+        size += 2.0 * (tau if u > v else tau - 1.0) * (u - v)  # the norm at p = 1
+    falls = np.int64(primal_bits).view(np.float64), np.int64(dual_bits).view(np.float64)
+    return falls[0], falls[1], pull, stiffness, first, second, multipliers, products, value, size

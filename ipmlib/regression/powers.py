@@ -14,12 +14,15 @@ from ipmlib.result import Array
 # Taylor series, highest term first: log₂((1 + s)/(1 − s)) / s in s², and 2^f in f.
 _LOG = tuple(2 / math.log(2) / k for k in range(19, 0, -2))
 _EXP = tuple(math.log(2) ** k / math.factorial(k) for k in range(12, -1, -1))
+_LONG = 1000  # entries; with fewer, the kernels would never repay their compiling
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
-def raise_to(values: Array, exponent: float) -> Array:
+def raise_to(values: Array, exponent: float, shortest: int = _LONG) -> Array:
     """Overwrite non-negative values with their powers. Subnormal numbers may count as zero."""
-    if abs(exponent) < 4 and 4 * exponent % 1 == 0:
+    if len(values) < shortest:
+        np.power(values, exponent, out=values)
+    elif abs(exponent) < 4 and 4 * exponent % 1 == 0:
         _quarter_powers(values, int(abs(4 * exponent)), exponent < 0)
     else:
         _any_powers(values, float(exponent))

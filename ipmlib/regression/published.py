@@ -10,12 +10,13 @@ from scipy.linalg import lapack
 from scipy.optimize import OptimizeResult
 
 from ipmlib import checks
-from ipmlib.regression.certificate import lower_bound, norm, objective, relative_gap
 from ipmlib.regression.designs import EPS, Design, Matrix, Solve
+from ipmlib.regression.loss import lower_bound, norm, objective, relative_gap
 from ipmlib.result import Array, History, Status
 
 KAPPA = 0.975
 Vectors = tuple[Array, ...]
+Limits = tuple[float, int, History]  # tol, maxiter and the callback's keeper
 
 
 @dataclasses.dataclass(frozen=True)
@@ -135,17 +136,10 @@ def settled(N: float, previous: float, options: Options) -> bool:
 
 
 def run_published(
-    method: Method,
-    A: Matrix,
-    b: Array,
-    p: float,
-    options: Options,
-    tol: float,
-    maxiter: int,
-    history: History,
+    method: Method, A: Matrix, b: Array, p: float, options: Options, limits: Limits
 ) -> OptimizeResult:
     """Iterate from least squares until the method's own rule stops it; then check the gap."""
-    design = Design(A)
+    design, (tol, maxiter, history) = Design(A), limits
     lengths = np.sqrt(design.gram.diagonal())
     scaled = design.gram / np.outer(lengths, lengths)
     if not (np.isfinite(scaled).all() and np.linalg.cond(scaled) < 0.1 / EPS):

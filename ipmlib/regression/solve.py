@@ -9,27 +9,17 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import ArrayLike
-from scipy import sparse
 from scipy.optimize import OptimizeResult
 
 from ipmlib import checks
 from ipmlib.linalg.hankel import PolynomialMatrix
-from ipmlib.regression import barrier, primal_dual
+from ipmlib.regression import barrier, designs, primal_dual, published
 from ipmlib.regression.dates import in_days, taking_dates
 from ipmlib.regression.default import DefaultFit
-from ipmlib.regression.designs import (
-    Design,
-    OrthonormalDesign,
-    StoredMatrix,
-    binary_scale,
-    designs_for,
-)
 from ipmlib.regression.gncs import gncs_iterates
 from ipmlib.regression.loss import Loss, read_loss
-from ipmlib.regression.published import Direction, Method, Options, checked_direction, run_published
+from ipmlib.regression.published import Direction, Limits, Method, Options, run_published
 from ipmlib.result import Array, Callback, History, Status
-
-Limits = tuple[float, int, History]  # tol, maxiter and the callback's keeper
 
 _OLD = ("eps", "eps1", "mu", "beta")
 _BARRIER = (*_OLD, "step_fraction", "measure_mu")
@@ -50,6 +40,7 @@ PUBLISHED: dict[str, tuple[Method, tuple[str, ...]]] = {
     "predictor_corrector": (partial(_new, direction=primal_dual.predictor_corrector), _NEW),
     "predictor_corrector_old": (partial(_old, direction=_old_corrector), _OLD),
 }
+_FEW_POINTS = 1000  # with fewer, moments would never repay the compiling of their kernels
 _WORST_GRAM_CONDITION = 1e5  # beyond it, moments lose digits that a gap of 1e-9 needs
 
 
@@ -131,12 +122,12 @@ def pnorm_fit(
     with np.errstate(all="ignore"):
         if method != "auto":
             loop = published_loop(method, direction)
-            result = run_published(loop, StoredMatrix(A), b, loss.p, constants, *limits)
+            result = run_published(loop, designs.StoredMatrix(A), b, loss.p, constants, limits)
             return OptimizeResult(result, rank=A.shape[1])
         if loss.scales is not None:
-            A, b = sparse.diags_array(loss.scales) @ A[loss.kept], loss.scales * b[loss.kept]
+            A, b = designs.scaled_rows(A[loss.kept], loss.scales), loss.scales * b[loss.kept]
         operations = (A.__matmul__, lambda x: abs(A) @ abs(x), np.copy)
-        for design in designs_for(A, loss.scales):
+        for design in designs.designs_for(A, loss.scales):
             result = DefaultFit(design, *operations, b, loss, *limits).run()
             if result.status != Status.STALLED:
                 break
@@ -196,7 +187,7 @@ def pnorm_polyfit(
             result = _default_polyfit(t, b, degree, loss, limits)
         else:
             loop, powers = published_loop(method, direction), PolynomialMatrix(t, degree)
-            result = run_published(loop, powers, b, loss.p, constants, *limits)
+            result = run_published(loop, powers, b, loss.p, constants, limits)
             result.update(polynomial=Polynomial(result.x), rank=degree + 1)
     if dated:
         result.polynomial = taking_dates(result.polynomial)
@@ -206,7 +197,11 @@ def pnorm_polyfit(
 def published_loop(method: str, direction: Direction | None = None) -> Method:
     """A published method's iterates, along its own direction or the given one."""
     loop: Any = PUBLISHED[method][0]
-    return partial(loop, direction=partial(checked_direction, direction)) if direction else loop
+    return (
+        partial(loop, direction=partial(published.checked_direction, direction))
+        if direction
+        else loop
+    )
 
 
 def _warn_of_labels(**arguments: Any) -> None:
@@ -251,17 +246,16 @@ def _default_polyfit(t: Array, b: Array, degree: int, loss: Loss, limits: Limits
         low, high = min(low, -1.0), max(high, 1.0)
     if not 1e-300 < high - low < math.inf:
         raise ValueError("t spans a range too wide or too narrow for double precision")
-    basis = PolynomialMatrix(t, degree, (low, high), loss.scales)
-    design = Design(basis)
-    smallest, largest = np.linalg.eigvalsh(design.gram)[[0, -1]]
-    if largest > _WORST_GRAM_CONDITION * smallest:
-        checks.within_limit(
-            "The matrix for such clustered t or weights", 32 * len(t) * (degree + 1)
-        )
-        design = OrthonormalDesign(basis.block(slice(None)), loss.scales)
-
-    powers = partial(_in_powers, centre=low / 2 + high / 2, radius=high / 2 - low / 2)
-    operations = (basis.times, lambda x: abs(x).sum() * loss.factors, powers)
+    centre, radius = low / 2 + high / 2, high / 2 - low / 2
+    basis = PolynomialMatrix((t - centre) * (1 / radius), degree, True, loss.scales)
+    design = designs.Design(basis)
+    fitted: designs.Solve = basis.times
+    if len(t) < _FEW_POINTS or not np.linalg.cond(design.gram) < _WORST_GRAM_CONDITION:
+        checks.within_limit("The matrix for such t or weights", 32 * len(t) * (degree + 1))
+        A = basis.block(slice(None))
+        design, fitted = designs.OrthonormalDesign(A, loss.scales), A.dot
+    powers = partial(_in_powers, centre=centre, radius=radius)
+    operations = (fitted, lambda x: abs(x).sum() * loss.factors, powers)
     fit = DefaultFit(design, *operations, b, loss, *limits)
     result = fit.run()
     result.polynomial = _series(fit.solution, low, high)
@@ -281,7 +275,7 @@ def _series(coefficients: Array, low: float, high: float) -> Chebyshev:
     centre, radius = low / 2 + high / 2, high / 2 - low / 2
     if abs(centre) < 10 * radius * 3.0 ** min(len(coefficients), 100):  # the change would cost more
         return Chebyshev(coefficients, domain=(low, high))
-    binary = float(binary_scale(1.4 * radius))
+    binary = float(designs.binary_scale(1.4 * radius))
     middle = round(16 * centre / binary) * binary / 16
     s = Chebyshev([(middle - centre) / radius, binary / radius])
     return Chebyshev(Chebyshev(coefficients)(s).coef, domain=(middle - binary, middle + binary))

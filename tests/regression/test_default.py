@@ -209,12 +209,14 @@ def test_subsets_reach_the_optimum_of_all_the_rows(kind, p, monkeypatch):
         A, b = sparse.vstack([A, A]), np.r_[b, -b / 2]
     fit = pnorm_fit(A, b, p)
     assert fit.success and (p == 1 or fit.history[0]["phase"] == "subset")
-    monkeypatch.setattr(default, "subset_iterates", lambda *_: ())
+    monkeypatch.setattr(default, "largest_iterates", lambda *_: ())
+    monkeypatch.setattr(default, "nearest_iterates", lambda *_: ())
     assert norm(b - A @ fit.x, p) == pytest.approx(pnorm_fit(A, b, p).norm, rel=2e-9)
 
 
-def test_exactly_linear_data_at_unix_times():
-    k = np.arange(100.0)
+@pytest.mark.parametrize("points", [100, 2000])
+def test_exactly_linear_data_at_unix_times(points):
+    k = np.arange(float(points))
     fit = pnorm_polyfit(1.7e9 + k, 2 + 3 * k, 3, 1.5)
     assert fit.success
     np.testing.assert_allclose(fit.polynomial(1.7e9 + k), 2 + 3 * k, atol=1e-11)

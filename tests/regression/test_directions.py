@@ -7,6 +7,7 @@ from ipmlib.regression import interior
 from ipmlib.regression.barrier import BarrierSystem
 from ipmlib.regression.designs import Design, StoredMatrix
 from ipmlib.regression.gncs import gncs_iterates, line_search
+from ipmlib.regression.loss import Loss
 from ipmlib.regression.newton import newton_iterates
 from ipmlib.regression.primal_dual import PrimalDualSystem
 from ipmlib.regression.published import Options, derivatives
@@ -89,20 +90,23 @@ def test_default_newton(p, random):
     A, b = random.standard_normal((M, N)), random.standard_normal(M)
     hessian = (A.T * (p - 1) * abs(b) ** (p - 2)) @ A
     expected = np.linalg.solve(hessian, A.T @ (abs(b) ** (p - 2) * b))
-    point = next(newton_iterates(Design(StoredMatrix(A)), b, float(p), 1e-9, np.zeros(N)))
+    point = next(newton_iterates(Design(StoredMatrix(A)), b, Loss(float(p)), 1e-9, np.zeros(N)))
     np.testing.assert_allclose(point.x, expected, atol=1e-10)
 
 
 @pytest.mark.parametrize("p", [1.0, 1.4, 5.0, np.inf])
 def test_default_interior_point(p, random):
-    A, (u, v, zu, zv, aim_u, aim_v) = random.standard_normal((M, N)), random.uniform(0.2, 2, (6, M))
-    path = interior.CentralPath(Design(StoredMatrix(A)), u - v, p, np.zeros(N))
+    A, (u, v, zu, zv) = random.standard_normal((M, N)), random.uniform(0.2, 2, (4, M))
+    path = interior.CentralPath(Design(StoredMatrix(A)), u - v, p, 0.5)
+    zv = 2 - zu if p == 1 else zv  # g starts at 1, and stays there
     path.state[:4] = u, v, zu, zv
-    solve = path.linearise()
-    path.state[4:6] = aim_u, aim_v
-    dx, growth = path.direction(solve)
-    interior._advance(path.state, path.slopes, path.work, growth, 1.0, 1.0)
-    ours = np.r_[dx, (path.state[:4] - [u, v, zu, zv]).ravel(), path.t * growth]
+    path.predict()
+    path.aims = (0.3, 0.7, 0.5)
+    aim_u, aim_v = [[0.3], [0.7]] - 0.5 * path.state[[interior.CROSS_U, interior.CROSS_V]]
+    pull = path.sweep(interior.TRY)[2]
+    path.correct(A.T @ path.w, pull)
+    path.sweep(interior.ADVANCE, 1.0, 1.0)
+    ours = np.r_[path.dx, (path.state[:4] - [u, v, zu, zv]).ravel(), path.t * path.growth]
 
     def conditions(z, factor=1.0):
         x, u_, v_, zu_, zv_, (t,) = np.split(z, range(N, len(z), M))

@@ -23,5 +23,5 @@ def test_powers_of_moderate_size_lose_only_a_few_roundings(exponent):
 
 
 def test_powers_out_of_range():
-    found = raise_to(np.array([1e-3, 1e3, np.nan]), 500.1)
-    np.testing.assert_array_equal(found, [0, np.inf, np.nan])
+    found = raise_to(np.tile([1e-3, 1e3, np.nan], 400), 500.1)
+    np.testing.assert_array_equal(found, np.tile([0, np.inf, np.nan], 400))

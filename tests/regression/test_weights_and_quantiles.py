@@ -124,3 +124,37 @@ def test_rank_is_that_of_the_rows_with_weight():
         fit = pnorm_fit(np.c_[A, t > 0.9, A.sum(axis=1)], b, 1.5, weights=t <= 0.9)
     assert fit.success and fit.rank == 3
     assert fit.fun == pytest.approx(pnorm_fit(A[t <= 0.9], b[t <= 0.9], 1.5).fun, rel=2e-9)
+
+
+@pytest.mark.parametrize("quantile", [1e-6, 1e-5, 1 - 1e-6])
+@pytest.mark.parametrize(("rows", "constant"), [(5000, 0), (9000, 1), (14_000, 0)])
+def test_extreme_quantiles_with_weights_over_six_decades(quantile, rows, constant):
+    random = np.random.default_rng(rows)
+    A, weights = random.standard_normal((rows, 4)), 10 ** random.uniform(-3, 3, rows)
+    A[:, 0] = 1 if constant else np.exp(A[:, 0])
+    b = A.sum(axis=1) + random.standard_t(3, rows)
+    fit = pnorm_fit(A, b, quantile=quantile, weights=weights)
+    assert fit.success and fit.gap <= 1e-9
+    least = highs_quantile(A, b, quantile, 1e6 * weights) / 1e6  # its tolerances are absolute
+    assert tilted(b - A @ fit.x, quantile, weights) == pytest.approx(least, rel=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_weights_add_no_rank_to_repeated_rows(seed):
+    random = np.random.default_rng(seed)
+    A, b = random.standard_normal((6, 10))[np.arange(14) % 6], random.standard_normal(14)
+    weights = 10 ** random.uniform(-3, 3, 14)
+    with pytest.warns(OptimizeWarning, match="treated as dependent"):
+        fit = pnorm_fit(A, b, quantile=0.3, weights=weights)
+    assert fit.success and fit.rank == 6
+    assert fit.fun == pytest.approx(highs_quantile(A, b, 0.3, weights), rel=1e-7)
+
+
+@pytest.mark.parametrize("quantile", [0.5, 0.99, 1e-6])
+@pytest.mark.parametrize("rows", [40, 400, 5000])
+def test_rows_of_zeros(quantile, rows):
+    _, A, b = data(points=rows)
+    A[::2] = 0
+    fit, rest = (pnorm_fit(A[k], b[k], quantile=quantile) for k in (slice(None), slice(1, None, 2)))
+    assert fit.success and rest.success
+    assert fit.fun == pytest.approx(rest.fun + tilted(b[::2], quantile, 1), rel=2e-9)
