@@ -18,6 +18,10 @@ def compare(book: Workbook, item: str, title: str, runs: pd.DataFrame, **options
     return tables.compare(book, item, title, runs, **options)
 
 
+def unless_our_gncs_differs(holds: object) -> str:
+    return "yes" if holds else "untested"
+
+
 def prime_rate(book: Workbook) -> str:
     """These notebooks read the rate outside their cases too, so the archive cannot stand in."""
     if book.scale == "quick":
