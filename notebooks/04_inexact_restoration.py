@@ -41,7 +41,7 @@ import numpy as np
 import pandas as pd
 
 import ipmlib
-from ipmlib.studies.restoration import cases, figures, geometry, own, spectral, tables
+from ipmlib.studies.restoration import cases, figures, own, tables
 from ipmlib.workbook import Cause, Claim, Column, Workbook, digits, exact, product, within
 
 # %% tags=["parameters"]
@@ -60,7 +60,7 @@ COLUMNS = {
     "violation": Column("violation", ".0e", varies=True),
 }
 book = Workbook("04_inexact_restoration", scale, figures=FIGURES, columns=COLUMNS)
-LIMITS, printed = spectral.STRATEGIES, tables.printed_runs(book.published)
+LIMITS, printed = cases.STRATEGIES, tables.printed_runs(book.published)
 all_or_some, pivot = tables.all_or_some, tables.pivot
 ENDING = ["iterations", "inner_iterations", "stop_code"]
 
@@ -164,7 +164,7 @@ book.source("ipmlib.restoration.spectral.Spectral.search")
 # from $x^0=(-1.2, 1.5)$. The option `reading="stated"` selects the rules above.
 
 # %% tags=[]
-circle = geometry.CIRCLE.for_minimize() | {"method": "spectral", "reading": "stated"}
+circle = figures.CIRCLE.for_minimize() | {"method": "spectral", "reading": "stated"}
 result = ipmlib.inexact_restoration(**circle)
 labels = {"nit": "pass", "fun": "f(y)", "maxcv": "‖C(y)‖", "tangent_norm": "‖d‖", "eta": "η"}
 passes = pd.DataFrame(result.history).head(6)
@@ -179,9 +179,9 @@ book.table(passes, "The first passes.", labels=labels | {"theta": "θ in step 2"
 
 # %% tags=[]
 alt = "A gradient step projected on a tangent, repeated tangent steps, and a zigzag to the optimum"
-book.figure(FIGURES[:3], geometry.restoration_steps(), "Iterates on the circle.", alt=alt)
+book.figure(FIGURES[:3], figures.restoration_steps(), "Iterates on the circle.", alt=alt)
 alt = "A flow chart of six boxes, each with its exit, and loops from step 7 to 6 and from 8 to 1"
-book.figure("figure_2_4", geometry.flow_chart(), "Algorithm 2.1; r = ½, P projects.", alt=alt)
+book.figure("figure_2_4", figures.flow_chart(), "Algorithm 2.1; r = ½, P projects.", alt=alt)
 
 # %% [markdown] tags=[]
 # **Try it.** Change the start, or the limit on repeated steps. The plot joins the points $y$.
@@ -189,9 +189,9 @@ book.figure("figure_2_4", geometry.flow_chart(), "Algorithm 2.1; r = ½, P proje
 # %% tags=["play"]
 start, k_trial = [-1.2, 1.5], 3  # k_trial may also be "round(eta)"
 path = [start]
-trial = geometry.CIRCLE.for_minimize() | {"x0": start, "method": "spectral", "reading": "stated"}
+trial = figures.CIRCLE.for_minimize() | {"x0": start, "method": "spectral", "reading": "stated"}
 ipmlib.inexact_restoration(**trial, k_trial=k_trial, callback=lambda record: path.append(record.x))
-book.show(geometry.iterates(geometry.CIRCLE, path), "Your run.", alt="Iterates near a circle")
+book.show(figures.iterates(figures.CIRCLE, path), "Your run.", alt="Iterates near a circle")
 
 # %% [markdown] tags=[]
 # ### Restoring
@@ -238,7 +238,7 @@ book.source("ipmlib.restoration.dogleg.dogleg_steps")
 
 # %% tags=[]
 alt = "Elliptic trust regions, the Newton, Cauchy and dogleg steps, and iterates reaching the root"
-book.figure(FIGURES[4:9], geometry.trust_region_steps(), "The steps of Algorithm 3.3.", alt=alt)
+book.figure(FIGURES[4:9], figures.trust_region_steps(), "The steps of Algorithm 3.3.", alt=alt)
 
 # %% [markdown] tags=[]
 # **Try it.** Move the start or the bounds of that system, or compare with `method="auto"`.
@@ -246,9 +246,9 @@ book.figure(FIGURES[4:9], geometry.trust_region_steps(), "The steps of Algorithm
 # %% tags=["play"]
 start, bounds, method = [-0.9, 1.9], (-1, 2), "dogleg"
 path = [start]
-valley = geometry.VALLEY.for_system() | {"x0": start, "bounds": bounds}
+valley = figures.VALLEY.for_system() | {"x0": start, "bounds": bounds}
 ipmlib.solve_box_system(**valley, method=method, callback=lambda record: path.append(record.x))
-book.show(geometry.iterates(geometry.VALLEY, path), "Your run.", alt="Iterates in a curved valley")
+book.show(figures.iterates(figures.VALLEY, path), "Your run.", alt="Iterates in a curved valley")
 
 # %% [markdown] tags=[]
 # ## The systems: Tables 3.1–3.3
@@ -377,10 +377,10 @@ book.definitions("table_4_2", "Stop codes. We add 4, for a failed restoration.",
 problems = book.pick(quick=[1, 2, 4, 5, 6, 7, 8, 15], standard=list(cases.PROGRAMS))
 brisk, RECOVERED = [k for k in problems if k not in (9, 10)], {"reading": ["recovered"]}
 grid = product(problem=problems, strategy=LIMITS, **RECOVERED)
-runs = book.run(spectral.recovered_case, grid, varies=chaotic)
+runs = book.run(cases.recovered_case, grid, varies=chaotic)
 grid = product(problem=brisk, strategy=LIMITS)
-stated = book.run(spectral.stated_case, grid, varies=chaotic)
-slipped = book.run(spectral.recovered_case, grid, varies=chaotic)
+stated = book.run(cases.stated_case, grid, varies=chaotic)
+slipped = book.run(cases.recovered_case, grid, varies=chaotic)
 readings = {"as stated": stated, "with the slips": slipped, "recovered": runs}
 readings = {k: tables.beside(r[r.problem.isin(brisk)], printed) for k, r in readings.items()}
 scores = pd.DataFrame({name: tables.agreement(some) for name, some in readings.items()}).T
@@ -427,7 +427,7 @@ grid = product(problem=list(starts), strategy=LIMITS, projection=["differences"]
 grid = [case | {"starts": starts[case["problem"]]} for case in grid]
 grid = [case for case in grid if case["problem"] < 9 or case["strategy"] in LIMITS[:3]]
 dear = {"long": lambda case: case["problem"] >= 9 or case["strategy"] in LIMITS[6:]}
-noisy = tables.beside(book.run(spectral.perturbed_case, grid, varies=list, **dear), printed)
+noisy = tables.beside(book.run(cases.perturbed_case, grid, varies=list, **dear), printed)
 targets = noisy[[f"{column}_printed" for column in ENDING]]
 noisy["hits"] = list(map(list.count, noisy.endings, targets.values.tolist()))
 noisy["share"] = noisy.hits.astype(str) + " of " + noisy.starts.astype(str)
@@ -443,7 +443,7 @@ runs = runs.merge(spans, "left", on=tables.KEYS)
 # %% tags=[]
 grid = product(problem=[5], strategy=LIMITS, starts=[starts[5]], **RECOVERED)
 collapses = tables.collapses(noisy[noisy.problem == 5])
-noiseless = tables.collapses(book.run(spectral.perturbed_case, grid, varies=list))
+noiseless = tables.collapses(book.run(cases.perturbed_case, grid, varies=list))
 shares = pd.DataFrame({"differences": collapses, "exact": noiseless}).T.rename_axis("projection")
 options = {"formats": dict.fromkeys(LIMITS, ".0%"), "volatile": LIMITS}
 book.table(shares, "Perturbed starts from which θ collapses, by limit.", **options)
@@ -465,7 +465,7 @@ alt = "Our iterations against the printed ones: most lie near the diagonal"
 scatter = figures.iteration_scatter(runs[runs.problem != 15], printed)
 book.show(scatter, "Iterations.", alt=alt, cover=True)
 grid = product(problem=[8], strategy=LIMITS, acceptance=[0.213], **RECOVERED)
-stricter = tables.beside(book.run(spectral.recovered_case, grid, varies=chaotic), printed)
+stricter = tables.beside(book.run(cases.recovered_case, grid, varies=chaotic), printed)
 errors = (stricter.norm_d_tan / stricter.norm_d_tan_printed - 1).abs()
 
 
@@ -699,7 +699,7 @@ follows = shapes.drop(10, errors="ignore") >= 0.8
 
 # %% tags=[]
 added = book.pick(quick=["HS14", "HS35", "HS61", "HS71"], standard=list(cases.ADDED))
-unseen = book.run(spectral.stated_case, product(problem=added, strategy=LIMITS), varies=chaotic)
+unseen = book.run(cases.stated_case, product(problem=added, strategy=LIMITS), varies=chaotic)
 groups = {f"{len(brisk)} published": stated, f"{len(added)} added": unseen}
 tally = pd.DataFrame({name: tables.converged(some) for name, some in groups.items()})
 book.table(tally.T.rename_axis("problems"), "Runs that converge, by limit.", volatile=LIMITS)
@@ -741,7 +741,7 @@ change, rises = floor["ours"], {side: list(more.index[more > 0]) for side, more 
 CHANGES = {"as stated": {}} | {f"first η = {eta}": {"eta": eta} for eta in ("2n", 0.001, 1, 1000)}
 CHANGES |= {"factor 1": {"damping": 1}, "jump": {"damping": 1e6}, "z restored": {"restore_z": True}}
 grid = [{"problem": k} | options for options in CHANGES.values() for k in brisk]
-changed = book.run(spectral.stated_case, grid, varies=list)
+changed = book.run(cases.stated_case, grid, varies=list)
 changed["change"] = np.repeat(list(CHANGES), len(brisk))
 changed["entry"] = changed.iterations.astype(str) + np.where(changed.reached, "", " ✗")
 book.table(pivot(changed, "change", "problem", "entry"), "Iterations, by problem.", volatile=brisk)
@@ -932,7 +932,7 @@ book.table(rod[["solver", *shown]], caption, formats={"f": ".7f"}, volatile=show
 # ## A variant of your own
 #
 # The tangent step is an argument: `projection(y, eta)` returns $d$. The restored point `y` has `x`, `f`,
-# `gradient`, `violation` (that is $C$), `jacobian` and `problem.box`, and `spectral.Point(y.problem, x)`
+# `gradient`, `violation` (that is $C$), `jacobian` and `problem.box`, and `cases.Point(y.problem, x)`
 # evaluates another point. Your $d$ should lower $f$, with $C'(y)\,d=0$ and $y+d$ in the box. Its
 # length enters the stopping test, so a run counts as solved only within 1% of the known minimum.
 #
@@ -941,20 +941,20 @@ book.table(rod[["solver", *shown]], caption, formats={"f": ".7f"}, volatile=show
 # derivatives are right. To charge it for the probes, set `measure="Jacobians"`.
 
 # %% tags=["play"]
-def lagrangian_step(y: spectral.Point, eta: float) -> np.ndarray:
-    d = spectral.exact_projection(y, eta)  # the published step
+def lagrangian_step(y: cases.Point, eta: float) -> np.ndarray:
+    d = cases.exact_projection(y, eta)  # the published step
     if np.linalg.norm(d) <= 1e-4:
         return d
     multipliers = np.linalg.lstsq(y.jacobian.T, -y.gradient)[0]  # λ: ∇f + C′ᵀλ ≈ 0
-    probe = spectral.Point(y.problem, y.x + 1e-4 * d / np.linalg.norm(d))
+    probe = cases.Point(y.problem, y.x + 1e-4 * d / np.linalg.norm(d))
     s, w = probe.x - y.x, probe.gradient - y.gradient + multipliers @ (probe.jacobian - y.jacobian)
     if s @ w <= 0:  # no upward curvature to go by
         return d
-    return spectral.exact_projection(y, np.clip(s @ s / (s @ w), 1e-3, 1e3))
+    return cases.exact_projection(y, np.clip(s @ s / (s @ w), 1e-3, 1e3))
 
 
 experiment = ipmlib.workbook.Experiment(
-    spectral.recovered_case,
+    cases.recovered_case,
     product(problem=[1, 2, 3, 4, 5, 8, 11, 15], strategy=["0"], reading=["recovered"]),
     argument="projection",
     keys=["problem", "strategy"],
@@ -966,7 +966,7 @@ mine = book.variant("Lagrangian step", lagrangian_step, experiment)
 
 # %% [markdown] tags=[]
 # The step may also live in a module beside this notebook. Put the function in `my_steps.py`, under
-# `import numpy as np` and `from ipmlib.studies.restoration import spectral`. Then:
+# `import numpy as np` and `from ipmlib.studies.restoration import cases`. Then:
 #
 #     from my_steps import lagrangian_step
 #     book.variant("Lagrangian step", lagrangian_step, experiment)
@@ -1044,9 +1044,9 @@ wrong = np.argwhere(abs(jacobian(problem.start) - np.transpose(columns)) > 1e-4)
 
 # %% tags=["solution"]
 # Solution
-faint = geometry.CIRCLE.for_minimize()
-faint["fun"] = lambda x: 1e-8 * geometry.CIRCLE.fun(x)
-faint["jac"] = lambda x: 1e-8 * geometry.CIRCLE.jac(x)
+faint = figures.CIRCLE.for_minimize()
+faint["fun"] = lambda x: 1e-8 * figures.CIRCLE.fun(x)
+faint["jac"] = lambda x: 1e-8 * figures.CIRCLE.jac(x)
 early = ipmlib.inexact_restoration(**faint, method="spectral", reading="stated")
 right = ipmlib.inexact_restoration(**faint)
 

@@ -7,8 +7,7 @@ import pandas as pd
 from ipmlib.problems import nonlinear_published as published
 from ipmlib.problems.hock_schittkowski import ADDED
 from ipmlib.studies.restoration import cases, tables
-from ipmlib.studies.restoration.spectral import *  # noqa: F403  (they were in cases)
-from ipmlib.studies.restoration.spectral import COUNTS, Row, spectral_run
+from ipmlib.studies.restoration.cases import COUNTS, Row, spectral_run
 from ipmlib.studies.shared import pivot
 from ipmlib.workbook.worker import case
 

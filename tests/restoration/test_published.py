@@ -12,7 +12,7 @@ from ipmlib.problems.nonlinear import solves
 from ipmlib.restoration.model import Function, Point, Problem
 from ipmlib.restoration.spectral import Spectral, differenced_projection, exact_projection
 from ipmlib.studies.restoration import cases
-from ipmlib.studies.restoration.spectral import STRATEGIES, recovered_case
+from ipmlib.studies.restoration.cases import STRATEGIES, recovered_case
 
 COUNTS = ["iterations", "evaluations", "cauchy_steps", "dogleg_steps", "newton_steps"]
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ipmlib.compat import released
 from ipmlib.problems.locations import DATA
-from ipmlib.studies.restoration.spectral import COUNTS
+from ipmlib.studies.restoration.cases import COUNTS
 from ipmlib.studies.shared import all_or_some, pivot  # noqa: F401  (for the notebook)
 
 __getattr__ = released(__name__)

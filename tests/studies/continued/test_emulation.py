@@ -11,8 +11,7 @@ from ipmlib.linear.presolve import to_highs
 from ipmlib.problems.downloads import Unavailable, manifest
 from ipmlib.problems.locations import DATA
 from ipmlib.studies.continued.cases import giants, load
-from ipmlib.studies.continued.emulation import pcx_run, pcx_size
-from ipmlib.studies.continued.presolve import presolved
+from ipmlib.studies.continued.emulation import pcx_run, pcx_size, presolved
 
 PCX = pd.read_csv(DATA / "reference" / "pcx_counts.csv", index_col="problem")
 

@@ -6,7 +6,7 @@ import jupytext
 import pandas as pd
 import pytest
 
-from ipmlib.studies.restoration import spectral
+from ipmlib.studies.restoration import cases
 from ipmlib.workbook import compare
 from ipmlib.workbook.comparison import Comparison
 
@@ -33,7 +33,7 @@ def marks(names, limit, number, **options):
     """How many counts and last norms of a table match, on the problems that no machine changes."""
     rows = [
         {"problem": k, "strategy": limit, "hits": 0, "stop_codes": []}
-        | spectral.recovered_case(k, limit, reading="recovered", **options)
+        | cases.recovered_case(k, limit, reading="recovered", **options)
         for k in (2, 6, 7)
     ]
     ours = pd.DataFrame(rows)
@@ -49,7 +49,7 @@ def test_a_wrong_method_loses_the_tables_marks(names, limit, number):
         exec(source, names)
 
     def too_short(y, eta):
-        return spectral.exact_projection(y, eta / 3)
+        return cases.exact_projection(y, eta / 3)
 
     assert marks(names, limit, number) >= 7
     assert marks(names, limit, number, projection=too_short) <= 1
@@ -72,7 +72,7 @@ def test_the_published_step_as_ones_own_gives_the_published_rows(names):
         return pd.DataFrame(runs).drop(columns="time_s")
 
     published = rows()
-    assert rows(projection=lambda y, eta: spectral.exact_projection(y, eta)).equals(published)
+    assert rows(projection=lambda y, eta: cases.exact_projection(y, eta)).equals(published)
     variant = rows(projection=names["lagrangian_step"])
     assert variant.reached.all() and variant.iterations.sum() < published.iterations.sum() / 2
 

@@ -9,23 +9,23 @@ from ipmlib.problems.locations import DATA
 from ipmlib.restoration.program import Program
 from ipmlib.restoration.solve import inexact_restoration
 from ipmlib.restoration.spectral import Spectral
-from ipmlib.studies.restoration import cases, own, spectral, tables
+from ipmlib.studies.restoration import cases, own, tables
 
 FOLDER = DATA / "published" / "inexact_restoration"
 PRINTED = tables.printed_runs(lambda item: pd.read_csv(FOLDER / f"{item}.csv"))
 PRINTED = PRINTED.set_index(tables.KEYS)
 
 
-ENDING = [*spectral.COUNTS, "stop_code"]
+ENDING = [*cases.COUNTS, "stop_code"]
 
 
 @pytest.mark.parametrize(
     ("problem", "strategy"),
-    [(7, limit) for limit in spectral.STRATEGIES]
+    [(7, limit) for limit in cases.STRATEGIES]
     + [(6, "1"), (6, "3"), (6, "5"), (6, "10"), (11, "1")],
 )
 def test_the_recovered_reading_gives_the_printed_rows(problem, strategy):
-    ours = spectral.recovered_case(problem, strategy, reading="recovered")
+    ours = cases.recovered_case(problem, strategy, reading="recovered")
     row = PRINTED.loc[problem, strategy]
     assert [ours[column] for column in ENDING] == list(row[ENDING])
     assert ours["f"] == pytest.approx(row.f, rel=2e-5)
@@ -37,18 +37,18 @@ def test_it_predicts_the_last_norms_only_if_short_steps_are_skipped(problem, str
     program, norms = cases.as_run(problem, appendix=True), ["norm_d_tan", "norm_C"]
     printed = pytest.approx(list(PRINTED.loc[problem, strategy][norms]), rel=1e-3)
     for reading, skips in (("recovered", True), ("stated", False)):
-        ours = spectral.spectral_run(program, strategy, reading=reading)
+        ours = cases.spectral_run(program, strategy, reading=reading)
         assert ([ours[norm] for norm in norms] == printed) == skips
 
 
 def test_the_last_curvature_is_that_of_the_objective():
     """Problem 2 is convex, and problem 4 concave."""
-    assert [spectral.stated_case(k)["ends_curved"] for k in (2, 4)] == [True, False]
+    assert [cases.stated_case(k)["ends_curved"] for k in (2, 4)] == [True, False]
 
 
 def test_the_damping_acts_only_without_positive_curvature():
     convex, concave = (
-        [spectral.stated_case(k, damping=d)["max_eta"] for d in (0.99, np.inf)] for k in (2, 4)
+        [cases.stated_case(k, damping=d)["max_eta"] for d in (0.99, np.inf)] for k in (2, 4)
     )
     assert convex[0] == convex[1] and concave == [2 / 3, 1000]
 
@@ -71,20 +71,20 @@ def test_the_cauchy_factor_acts_only_on_cauchy_steps():
 
 
 def test_a_step_that_gives_up_has_not_reached_the_minimum():
-    idle = spectral.stated_case(1, projection=lambda y, eta: np.zeros(5))
-    assert idle["stop_code"] == 0 and not idle["reached"] and spectral.stated_case(1)["reached"]
+    idle = cases.stated_case(1, projection=lambda y, eta: np.zeros(5))
+    assert idle["stop_code"] == 0 and not idle["reached"] and cases.stated_case(1)["reached"]
 
 
 @pytest.mark.parametrize("strategy", ["0", "1", "3", "5", "7", "10"])
 def test_a_stricter_step_7_gives_problem_8(strategy):
-    ours, row = spectral.recovered_case(8, strategy, acceptance=0.213), PRINTED.loc[8, strategy]
+    ours, row = cases.recovered_case(8, strategy, acceptance=0.213), PRINTED.loc[8, strategy]
     assert ours["total_iterations"] == row.total_iterations
     assert ours["norm_d_tan"] == pytest.approx(row.norm_d_tan, rel=0.02)
 
 
 def test_only_the_differenced_projection_makes_theta_collapse():
-    noisy = spectral.perturbed_case(5, "0", 8, projection="differences")
-    exact = spectral.perturbed_case(5, "0", 4, projection="exact")
+    noisy = cases.perturbed_case(5, "0", 8, projection="differences")
+    exact = cases.perturbed_case(5, "0", 4, projection="exact")
     assert 2 in noisy["stop_codes"] and set(exact["stop_codes"]) == {0}
     assert noisy["iterations_low"] < noisy["iterations_median"] < noisy["iterations_high"]
 
