@@ -17,7 +17,7 @@ from scipy import sparse
 import ipmlib
 from ipmlib.linear.model import LinearProgram
 from ipmlib.linear.presolve import to_highs
-from ipmlib.problems.downloads import fetch, manifest
+from ipmlib.problems.downloads import manifest, require, why_unavailable
 from ipmlib.problems.locations import DATA
 from ipmlib.studies.continued.cases import compile_kernels
 
@@ -79,8 +79,8 @@ def program(
 
 def tall_programs() -> Iterator[tuple[str, LinearProgram]]:
     rng = np.random.default_rng(0)
-    if (path := fetch("lp_hard", "f2177")) is not None:
-        yield "f2177", ipmlib.read_mps(path, relax_integers=True)
+    if not why_unavailable("lp_hard", "f2177"):
+        yield "f2177", ipmlib.read_mps(require("lp_hard", "f2177"), relax_integers=True)
     for m, n, entries in [(6000, 300, 3), (4000, 1500, 3), (8000, 1000, 2)]:
         chosen = np.concatenate([rng.choice(n, entries, replace=False) for _ in range(m)])
         A = sparse.csr_array((np.ones(len(chosen)), chosen, entries * np.arange(m + 1)), (m, n))
@@ -104,8 +104,8 @@ def jobs() -> Iterator[Job]:
     table = DATA / "published" / "continued_iteration" / "table_3_1.csv"
     for row in csv.DictReader(table.read_text(encoding="utf-8").splitlines()):
         name = row["problem"]
-        if name in manifest("lp") and (path := fetch("lp", name)) is not None:
-            model = ipmlib.read_mps(path)
+        if name in manifest("lp") and not why_unavailable("lp", name):
+            model = ipmlib.read_mps(require("lp", name))
             check = partial(right, model, 0, float(manifest("lp")[name]["objective"]))
             yield Job("solve_lp on the files of Table 3.1", name, solvers(model), check)
     for name, model in tall_programs():

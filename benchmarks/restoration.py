@@ -10,8 +10,7 @@ from typing import Any
 from harness import OURS, Job
 
 from ipmlib.problems.hock_schittkowski import ADDED
-from ipmlib.problems.nonlinear import heated_rod, solves
-from ipmlib.problems.nonlinear_published import PROBLEMS, PROGRAMS, SYSTEMS, system
+from ipmlib.problems.nonlinear import PROBLEMS, PROGRAMS, SYSTEMS, heated_rod, solves, system
 from ipmlib.restoration.program import Program
 from ipmlib.studies.restoration.cases import MINIMISERS, SYSTEM_SOLVERS
 

@@ -38,8 +38,18 @@ import numpy as np
 import pandas as pd
 
 import ipmlib
-from ipmlib.studies.continued import cases, emulation, figures, iterative, own, tables
-from ipmlib.workbook import Cause, Claim, Column, Experiment, Workbook, exact, product, within
+from ipmlib.studies.continued import cases, emulation, figures, own, tables
+from ipmlib.workbook import (
+    Cause,
+    Claim,
+    Column,
+    Experiment,
+    Workbook,
+    exact,
+    plain,
+    product,
+    within,
+)
 
 # %% tags=["parameters"]
 scale: str = "quick"  # quick | standard
@@ -769,7 +779,7 @@ book.save("runs", saved.drop(columns=["continued_steps", "ordinary_steps"]))
 tried = book.pick(quick=["flow 30", "assignment 7"], standard=["pds-02", "scr10"])
 grid = product(problem=tried, preconditioner=["controlled", "splitting", "hybrid"], patience=[3])
 TIMED = ["solved", "iterations", "cg_steps"]  # the clock ends these runs
-trial = iterative.summary(book.run(iterative.run, grid, **budgets, varies=TIMED))
+trial = tables.iterative_summary(book.run(cases.iterative_run, grid, **budgets, varies=TIMED))
 book.table(trial, "Conjugate gradients against the direct factor.", volatile=TIMED, name="cg")
 
 
@@ -827,7 +837,7 @@ mine = book.variant("feasible", feasible, window_iv())
 
 # %% tags=["own"]
 files = own.solve_files(own_file or own.EXAMPLE, own_relax_integers)
-book.say(own.answers(files))
+book.say("\n\n".join(f"**{plain(file.name)}**: {plain(' '.join(file.notes))}" for file in files))
 comparison, solution = own.comparison(files), own.solutions(files)
 layout = {"volatile": ["objective", "iterations", "solves"], "fold": len(files) > 8}
 book.table(comparison, "Each method; continued is our projection.", name="own_methods", **layout)

@@ -24,12 +24,11 @@ def third_party():
     """Finds a third-party file in IPMLIB_DATA, or skips. Tests never download."""
 
     def find(collection, name):
-        from ipmlib.problems.downloads import fetch
+        from ipmlib.problems.downloads import require, why_unavailable
 
-        path = fetch(collection, name) if os.environ.get("IPMLIB_DATA") else None
-        if path is None:
+        if not os.environ.get("IPMLIB_DATA") or why_unavailable(collection, name):
             pytest.skip(f"needs the third-party file {collection}/{name} in IPMLIB_DATA")
-        return path
+        return require(collection, name)
 
     return find
 

@@ -30,6 +30,7 @@ PAIRED: dict[str, Any] = {
     "formats": dict.fromkeys(_RATIOS, ".2f") | {"p": ".2g"},
     "volatile": ["failures", "fewer", "more", "p", *_RATIOS],
 }
+run, summary = cases.iterative_run, tables.iterative_summary  # of the module ``iterative``
 
 
 def how_many(conditions: Sequence[object]) -> str:

@@ -4,42 +4,42 @@ from typing import Any
 
 import pandas as pd
 
-from ipmlib.problems import nonlinear_published as published
+from ipmlib.problems import nonlinear
 from ipmlib.problems.hock_schittkowski import ADDED
 from ipmlib.studies.restoration import cases, tables
 from ipmlib.studies.restoration.cases import COUNTS, Row, spectral_run
 from ipmlib.studies.shared import pivot
 from ipmlib.workbook.worker import case
 
-_FIRST_SLIP: published.Slips = {(2, 4): lambda x: 1.0}
+_FIRST_SLIP: nonlinear.Slips = {(2, 4): lambda x: 1.0}
 
 
 @case("restoration.system_case")
 def system_case(problem: int, table: str) -> Row:
     if (problem, table) == (7, "3.2"):
-        return cases.dogleg_run(published.with_slips(published.system(7), _FIRST_SLIP))
+        return cases.dogleg_run(nonlinear.with_slips(nonlinear.system(7), _FIRST_SLIP))
     return cases.dogleg_case(problem, table)
 
 
 @case("restoration.strategy_case")
 def strategy_case(problem: int, strategy: str) -> Row:
     programs = {
-        6: published.as_run(6),
-        7: published.with_slips(published.boxed(7), _FIRST_SLIP | {(0, 0): lambda x: 0.0}),
-        9: published.with_fixed_slopes(),
+        6: nonlinear.as_run(6),
+        7: nonlinear.with_slips(nonlinear.boxed(7), _FIRST_SLIP | {(0, 0): lambda x: 0.0}),
+        9: nonlinear.with_fixed_slopes(),
     }
-    return spectral_run(programs.get(problem, published.boxed(problem)), strategy)
+    return spectral_run(programs.get(problem, nonlinear.boxed(problem)), strategy)
 
 
 @case("restoration.robustness_case")
 def robustness_case(problem: int | str, strategy: str) -> Row:
-    program = ADDED[problem] if isinstance(problem, str) else published.boxed(problem)
+    program = ADDED[problem] if isinstance(problem, str) else nonlinear.boxed(problem)
     return spectral_run(program, strategy)
 
 
 @case("restoration.first_eta_case")
 def first_eta_case(problem: int, eta: float | str) -> Row:
-    program = published.boxed(problem)
+    program = nonlinear.boxed(problem)
     named = {"rule (4.4)": None, "2n": 2.0 * len(program.x0)}
     return spectral_run(program, "0", named[eta] if isinstance(eta, str) else eta)
 

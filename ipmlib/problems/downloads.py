@@ -78,13 +78,6 @@ def require(collection: str, name: str) -> Path:
     return path
 
 
-def fetch(collection: str, name: str) -> Path | None:
-    """The checked file, or None when it cannot be had."""
-    with contextlib.suppress(Unavailable):
-        return require(collection, name)
-    return None
-
-
 def why_unavailable(collection: str, name: str) -> str:
     """Why the file cannot be had, or "" if it can."""
     try:

@@ -9,11 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from ipmlib.problems.nonlinear import nonnegative, zero
 from ipmlib.restoration.program import Formula, Program
 from ipmlib.result import Array
 
 INF, ROOT2 = np.inf, sqrt(2)
+
+
+def zero(fun: Formula, jac: Formula) -> dict[str, Any]:
+    """The constraints fun(x) = 0."""
+    return {"type": "eq", "fun": _array(fun), "jac": _array(jac)}
+
+
+def nonnegative(fun: Formula, jac: Formula) -> dict[str, Any]:
+    """The constraints fun(x) ≥ 0."""
+    return {**zero(fun, jac), "type": "ineq"}
+
+
+def _array(formula: Formula) -> Formula:
+    return lambda x: np.array(v, dtype=float) if isinstance(v := formula(x), list) else v
 
 
 def _hs46_family(name: str, pull: float, levels: tuple, x0: list, best: float) -> Program:

@@ -19,7 +19,7 @@ import pathlib, sys
 from ipmlib.problems import downloads
 from ipmlib.problems import locations
 locations.DATA = pathlib.Path(sys.argv[1])
-print(downloads.fetch("toy", sys.argv[2]) is not None)
+print(not downloads.why_unavailable("toy", sys.argv[2]))
 """
 
 
@@ -83,25 +83,25 @@ def stored(folder):
 
 
 def test_downloads_once_and_replaces_a_damaged_copy(server):
-    path = downloads.fetch("toy", "a")
+    path = downloads.require("toy", "a")
     assert path.read_bytes() == CONTENT
     assert downloads.why_unavailable("toy", "a") == ""
     assert server.requests.count("GET") == 1
     path.write_bytes(b"damaged")
-    assert downloads.fetch("toy", "a").read_bytes() == CONTENT
+    assert downloads.require("toy", "a").read_bytes() == CONTENT
 
 
 @pytest.mark.parametrize(
     ("mode", "reason"), [("altered", "wrong checksum"), ("cut", "cut short"), ("gone", "404")]
 )
 def test_a_failed_download_leaves_nothing_and_loses_nothing(server, tmp_path, mode, reason):
-    downloads.fetch("toy", "a")
+    downloads.require("toy", "a")
     server.mode = mode
-    assert downloads.fetch("toy", "b") is None
+    assert downloads.why_unavailable("toy", "b")
     assert reason in downloads.why_unavailable("toy", "b")
     assert stored(tmp_path) == ["a.txt"]
     server.mode = "good"
-    assert downloads.fetch("toy", "b").read_bytes() == CONTENT
+    assert downloads.require("toy", "b").read_bytes() == CONTENT
     assert downloads.why_unavailable("toy", "b") == ""
 
 
@@ -119,7 +119,7 @@ def test_a_killed_download_is_cleared_away(server, tmp_path):
     child.kill()
     child.communicate()
     server.mode = "good"
-    assert downloads.fetch("toy", "b").read_bytes() == CONTENT
+    assert downloads.require("toy", "b").read_bytes() == CONTENT
     assert stored(tmp_path) == ["b.txt"]
 
 
@@ -128,37 +128,37 @@ def test_a_dead_network_is_waited_for_once(server, tmp_path, monkeypatch, mode):
     server.mode = mode
     with monkeypatch.context() as hurried:
         hurried.setattr(downloads, "PATIENCE_SECONDS", 0.5)
-        assert downloads.fetch("toy", "a") is None
+        assert downloads.why_unavailable("toy", "a")
     server.mode = "good"
     assert "could not be reached" in downloads.why_unavailable("toy", "b")
     assert start_child(tmp_path, "b").communicate()[0].strip() == "False"
     assert len(server.requests) <= 1 + (mode == "stalled")
     downloads.forget_outage()
-    assert downloads.fetch("toy", "a").read_bytes() == CONTENT
+    assert downloads.require("toy", "a").read_bytes() == CONTENT
 
 
 def test_an_outage_is_forgotten_in_time(server, tmp_path):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         write_manifest(tmp_path, closed.getsockname()[1])
-        assert downloads.fetch("toy", "a") is None
+        assert downloads.why_unavailable("toy", "a")
     write_manifest(tmp_path, server.server_port)
-    assert downloads.fetch("toy", "a") is None
+    assert downloads.why_unavailable("toy", "a")
     long_ago = time.time() - downloads.OUTAGE_SECONDS - 1
     os.utime(downloads._home() / "unreachable", (long_ago, long_ago))
-    assert downloads.fetch("toy", "a") is not None
+    assert not downloads.why_unavailable("toy", "a")
 
 
 def test_a_data_folder_is_the_only_source(server, tmp_path, monkeypatch):
-    downloads.fetch("toy", "a")
+    downloads.require("toy", "a")
     server.requests.clear()
     monkeypatch.setenv("IPMLIB_DATA", str(tmp_path))
-    assert downloads.fetch("toy", "a") is None
+    assert downloads.why_unavailable("toy", "a")
     assert "has no copy" in downloads.why_unavailable("toy", "a")
     (tmp_path / "toy").mkdir()
     (tmp_path / "toy" / "a.txt").write_bytes(CONTENT)
     (tmp_path / "toy" / "b.txt").write_bytes(b"another file")
-    assert downloads.fetch("toy", "a").samefile(tmp_path / "toy" / "a.txt")
+    assert downloads.require("toy", "a").samefile(tmp_path / "toy" / "a.txt")
     assert "wrong checksum" in downloads.why_unavailable("toy", "b")
     assert (tmp_path / "toy" / "b.txt").read_bytes() == b"another file"
     assert server.requests == []
@@ -166,14 +166,14 @@ def test_a_data_folder_is_the_only_source(server, tmp_path, monkeypatch):
 
 def test_bad_settings_and_names(server, tmp_path, monkeypatch):
     with pytest.raises(ValueError, match="collection must be one of 'toy'"):
-        downloads.fetch("tyo", "a")
+        downloads.require("tyo", "a")
     with pytest.raises(ValueError, match="'c' is not"):
-        downloads.fetch("toy", "c")
+        downloads.require("toy", "c")
     monkeypatch.setenv("IPMLIB_CACHE", str(tmp_path / "manifests" / "toy.csv"))
     assert "set IPMLIB_CACHE" in downloads.why_unavailable("toy", "a")
     monkeypatch.setenv("IPMLIB_DATA", str(tmp_path / "nowhere"))
     with pytest.raises(ValueError, match=r"IPMLIB_DATA .* not a folder"):
-        downloads.fetch("toy", "a")
+        downloads.require("toy", "a")
 
 
 @pytest.mark.parametrize("collection", ["lp", "lp_hard", "qaplib", "rates"])

@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.linalg import solve_banded
 from scipy.optimize import minimize
 
-from ipmlib.problems import nonlinear_published as published
+from ipmlib.problems import nonlinear as published
 from ipmlib.problems.hock_schittkowski import ADDED
 from ipmlib.problems.nonlinear import ROD_OPTIMA, heated_rod, solves, violation
 

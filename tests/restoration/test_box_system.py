@@ -8,8 +8,7 @@ from scipy import sparse
 from scipy.optimize import lsq_linear
 
 from ipmlib import solve_box_system
-from ipmlib.problems.nonlinear import solves
-from ipmlib.problems.nonlinear_published import SYSTEMS, system
+from ipmlib.problems.nonlinear import SYSTEMS, solves, system
 
 pytestmark = pytest.mark.filterwarnings("error")
 BOTH = pytest.mark.parametrize("method", ["auto", "dogleg"])

@@ -11,8 +11,14 @@ from scipy.optimize import LinearConstraint, isotonic_regression, linprog, minim
 
 from ipmlib import inexact_restoration
 from ipmlib.problems.hock_schittkowski import ADDED
-from ipmlib.problems.nonlinear import heated_rod, solves, violation
-from ipmlib.problems.nonlinear_published import PROBLEMS, PROGRAMS, product_on_sphere
+from ipmlib.problems.nonlinear import (
+    PROBLEMS,
+    PROGRAMS,
+    heated_rod,
+    product_on_sphere,
+    solves,
+    violation,
+)
 from ipmlib.restoration import model
 
 pytestmark = pytest.mark.filterwarnings("error")

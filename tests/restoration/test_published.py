@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from ipmlib import inexact_restoration, solve_box_system
-from ipmlib.problems import nonlinear_published as published
+from ipmlib.problems import nonlinear as published
 from ipmlib.problems.hock_schittkowski import ADDED
 from ipmlib.problems.locations import DATA
 from ipmlib.problems.nonlinear import solves

@@ -7,8 +7,7 @@ import pytest
 
 from ipmlib import inexact_restoration, solve_box_system
 from ipmlib.problems.hock_schittkowski import ADDED
-from ipmlib.problems.nonlinear import violation
-from ipmlib.problems.nonlinear_published import PROBLEMS, PROGRAMS, SYSTEMS, system
+from ipmlib.problems.nonlinear import PROBLEMS, PROGRAMS, SYSTEMS, system, violation
 
 pytestmark = pytest.mark.filterwarnings("error")
 SMOOTH = [p for p in [*map(PROBLEMS.get, PROGRAMS), *ADDED.values()] if p.name != "HS87"]

@@ -19,3 +19,12 @@ def test_a_released_notebook_finds_every_name(script):
     used = set(re.findall(rf"(?<![\w.])({modules})\.(\w+)", text))  # prose cells hold code too
     assert used
     assert not [(module, name) for module, name in used if not hasattr(names[module], name)]
+
+
+def test_the_two_old_names_run_lead_to_their_own_cases():
+    from ipmlib.workbook.experiments import linear, linear_iterative
+
+    from ipmlib.studies.continued import iterative
+
+    names = [module.run.declared_name for module in (linear, linear_iterative, iterative)]
+    assert names == ["linear.run", "linear_iterative.run", "linear_iterative.run"]

@@ -14,7 +14,6 @@ from ipmlib.problems.locations import DATA
 from ipmlib.readers.mps import read_mps
 from ipmlib.result import Status
 from ipmlib.studies.continued.cases import compile_kernels
-from ipmlib.workbook.markup import plain
 from ipmlib.workbook.outputs import Progress
 
 EXAMPLE = DATA / "examples" / "production.mps"
@@ -72,10 +71,6 @@ def _solve(file: Path, relax_integers: bool, progress: Progress) -> Solved:
         advice = " (here: -p own_relax_integers true)" if "relax_integers" in str(error) else ""
         solved.notes.append(f"{error}{advice}")
     return solved
-
-
-def answers(files: list[Solved]) -> str:
-    return "\n\n".join(f"**{plain(file.name)}**: {plain(' '.join(file.notes))}" for file in files)
 
 
 def comparison(files: list[Solved]) -> pd.DataFrame:

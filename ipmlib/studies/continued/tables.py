@@ -192,6 +192,14 @@ def objective_errors(runs: pd.DataFrame) -> pd.Series:
     return errors[optima.notna()].fillna(np.inf)
 
 
+def iterative_summary(runs: pd.DataFrame) -> pd.DataFrame:
+    """The runs' measures, with their outcomes only if a budget stopped one."""
+    ending = [] if (runs.outcome == "done").all() else ["outcome"]
+    measures = ["solved", "iterations", "cg_steps", "gap", "seconds"]
+    direct = ["direct_iterations", "direct_seconds"]
+    return runs.reindex(columns=["problem", "preconditioner", *ending, *measures, *direct])
+
+
 def size_causes() -> dict[str, list[Cause]]:
     """Why values of Table 3.1 differ, each with the check that shows it."""
     pcx = real_pcx()

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy import optimize, sparse
 
-from ipmlib.problems import nonlinear_published as published
+from ipmlib.problems import nonlinear
 from ipmlib.problems.hock_schittkowski import ADDED
-from ipmlib.problems.nonlinear import heated_rod, solves, violation
+from ipmlib.problems.nonlinear import solves, violation
 from ipmlib.restoration import inexact_restoration, solve_box_system
 from ipmlib.restoration.dogleg import INFINITY, dogleg_steps
 from ipmlib.restoration.model import Point, clip  # noqa: F401  (for a step of one's own)
@@ -27,7 +27,7 @@ Row = dict[str, Any]
 STRATEGIES = ["0", "1", "3", "5", "7", "10", "100", *ADAPTIVE]
 COUNTS = ["iterations", "inner_iterations", "total_iterations"]
 PERTURBATION = 1e-10
-PROGRAMS, SYSTEMS, as_run = published.PROGRAMS, published.SYSTEMS, published.as_run
+PROGRAMS, SYSTEMS, as_run = nonlinear.PROGRAMS, nonlinear.SYSTEMS, nonlinear.as_run
 
 
 def _dense(constraint: Any) -> Any:
@@ -109,7 +109,7 @@ def stated_case(
     problem: int | str, strategy: str = "0", eta: float | str = "rule (4.4)", **options: Any
 ) -> Row:
     """The method as stated, on a correct problem: a published one, or an added one by name."""
-    program = ADDED[problem] if isinstance(problem, str) else published.boxed(problem)
+    program = ADDED[problem] if isinstance(problem, str) else nonlinear.boxed(problem)
     named = {"rule (4.4)": None, "2n": 2.0 * len(program.x0)}
     first = named[eta] if isinstance(eta, str) else eta
     row = spectral_run(program, strategy, first, reading="stated", **options)
@@ -126,11 +126,11 @@ def recovered_case(
     **options: Any,
 ) -> Row:
     """The problem as it appears to have been run. A seed other than 0 perturbs the start."""
-    program = published.as_run(problem, appendix=reading == "recovered")
+    program = nonlinear.as_run(problem, appendix=reading == "recovered")
     if seed:
         noise = PERTURBATION * np.random.default_rng(seed).standard_normal(len(program.x0))
         program = replace(program, x0=program.start + noise * np.maximum(1, abs(program.start)))
-    first = published.FIRST_ETAS.get(problem)
+    first = nonlinear.FIRST_ETAS.get(problem)
     return spectral_run(program, strategy, first, reading=reading, projection=projection, **options)
 
 
@@ -174,7 +174,7 @@ def _differenced(system: Program) -> Program:
 @case("restoration.dogleg_case")
 def dogleg_case(problem: int, table: str, **options: Any) -> Row:
     """The code quoted in Table 3.3 takes differences, and leaves missing bounds infinite."""
-    system = published.system_as_run(problem, table)
+    system = nonlinear.system_as_run(problem, table)
     if table == "3.2":
         return dogleg_run(system, **options)
     return dogleg_run(_differenced(system), np.inf)
@@ -183,14 +183,14 @@ def dogleg_case(problem: int, table: str, **options: Any) -> Row:
 @case("restoration.differences_case")
 def differences_case(problem: int) -> Row:
     """Algorithm 3.3's iterations from one start, with each kind of Jacobian."""
-    system = published.system(problem)
+    system = nonlinear.system(problem)
     kinds = {"exact": system, "differenced": _differenced(system)}
     return {kind: dogleg_run(program)["iterations"] for kind, program in kinds.items()}
 
 
 @case("restoration.optimum_case")
 def optimum_case(problem: int) -> Row:
-    program = published.with_inequality() if problem == 5 else published.PROBLEMS[problem]
+    program = nonlinear.with_inequality() if problem == 5 else nonlinear.PROBLEMS[problem]
     return {"f_star": _ours(program).fun}
 
 
@@ -210,9 +210,9 @@ def _counting(solver: Callable[[Program], Any], program: Program) -> tuple[Any, 
 def minimiser_case(problem: str, solver: str) -> Row:
     """A problem by its published number, by its Hock–Schittkowski name, or as "rod N"."""
     if problem.startswith("rod"):
-        program = heated_rod(int(problem.split()[1]))
+        program = nonlinear.heated_rod(int(problem.split()[1]))
     else:
-        program = ADDED.get(problem) or published.PROBLEMS[int(problem)]
+        program = ADDED.get(problem) or nonlinear.PROBLEMS[int(problem)]
     (result, calls), seconds = timed(partial(_counting, MINIMISERS[solver], program), 2)
     return {
         "solved": solves(program, result.x),
@@ -230,29 +230,33 @@ def minimiser_case(problem: str, solver: str) -> Row:
 
 @case("restoration.system_solver_case")
 def system_solver_case(problem: int, solver: str) -> Row:
-    program = published.system(problem)
+    program = nonlinear.system(problem)
     result, seconds = timed(partial(SYSTEM_SOLVERS[solver], program), 3)
-    return {"solved": solves(program, result.x), "values": result.nfev, "seconds": seconds}
+    return {
+        "solved": solves(program, result.x),
+        "values": result.nfev,
+        "seconds": seconds,
+    }
 
 
 @case("restoration.odd_values_case")
 def odd_values_case() -> Row:
     """Each odd printed value, beside runs without and with its suspected cause."""
-    problems, slips = published.PROBLEMS, published.JACOBIAN_SLIPS
+    problems, slips = nonlinear.PROBLEMS, nonlinear.JACOBIAN_SLIPS
     corner = np.full(10, -40.0)  # logarithms of amounts: the third is 1, the fifth ½, the rest 0
     corner[[2, 4]] = 0.0, np.log(0.5)
     pairs = {
         "corner": [_ours(problems[11]).fun, spectral_run(replace(problems[11], x0=corner))["f"]],
-        "inequality": [_ours(p).fun for p in (published.with_inequality(), problems[5])],
-        "slopes": [_ours(p).fun for p in (problems[9], published.with_fixed_slopes())],
+        "inequality": [_ours(p).fun for p in (nonlinear.with_inequality(), problems[5])],
+        "slopes": [_ours(p).fun for p in (problems[9], nonlinear.with_fixed_slopes())],
         "early stop": [_ours(problems[11]).fun, spectral_run(as_run(11))["f"]],
     }
     for k in slips:
-        programs = published.boxed(k), as_run(k)
+        programs = nonlinear.boxed(k), as_run(k)
         pairs[f"slip {k}"] = [spectral_run(program, "1")["f"] for program in programs]
     for k in (*slips, 8):
-        runs = [dogleg_run(p) for p in (published.system(k), published.system_as_run(k, "3.2"))]
+        runs = [dogleg_run(p) for p in (nonlinear.system(k), nonlinear.system_as_run(k, "3.2"))]
         pairs[f"system {k}"] = [f"{r['iterations']}, {r['norm_F_final']:.1e}" for r in runs]
     ends = (INFINITY, np.inf)
-    pairs["infinity"] = [dogleg_run(published.system(14), end)["iterations"] for end in ends]
+    pairs["infinity"] = [dogleg_run(nonlinear.system(14), end)["iterations"] for end in ends]
     return {"pairs": pairs}

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Ellipse, Rectangle
 
-from ipmlib.problems.nonlinear import zero
+from ipmlib.problems.hock_schittkowski import zero
 from ipmlib.restoration.dogleg import Region, dogleg_steps
 from ipmlib.restoration.model import Point
 from ipmlib.restoration.program import Program, system_start

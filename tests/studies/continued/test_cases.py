@@ -7,7 +7,6 @@ import pytest
 from ipmlib.problems.locations import DATA
 from ipmlib.studies.continued import cases as linear
 from ipmlib.studies.continued import figures as charts
-from ipmlib.studies.continued import iterative as linear_iterative
 from ipmlib.studies.continued import own as linear_own
 from ipmlib.studies.continued import tables
 
@@ -113,7 +112,7 @@ def test_the_librarys_own_baseline_is_near_pcx(third_party):
 
 @pytest.mark.parametrize("preconditioner", ["controlled", "splitting", "hybrid"])
 def test_given_time_the_preconditioners_solve_a_program(preconditioner):
-    result = linear_iterative.run("flow 15", preconditioner, patience=1e6)
+    result = linear.iterative_run("flow 15", preconditioner, patience=1e6)
     assert result["solved"] and abs(result["iterations"] - result["direct_iterations"]) <= 2
 
 
@@ -139,7 +138,6 @@ def test_a_folder_with_a_garbled_and_an_infeasible_file(tmp_path):
     answers = {file.name: file.notes[0] for file in files}
     assert "optimal value is" in answers["GOOD.MPS"] and "infeasible" in answers["$none$.mps"]
     assert "line 1" in answers["bad.mps"]
-    assert "GOOD" in linear_own.answers(files) and "$none" not in linear_own.answers(files)
     assert set(solution.file) == {"GOOD.MPS"} and len(solution) == 12
     assert [file.name for file in files if file.worth_drawing] == ["GOOD.MPS"]
     figure = charts.own_problem(files[0].results, solution, files[0].name)
