@@ -217,7 +217,7 @@ book.show(figure, "The barrier methods at work.", alt="Iterates over the objecti
 #   exactly on a breakpoint, stop short in the same way.
 
 # %% tags=[]
-book.source("ipmlib.regression.gncs.gncs_iterates")
+book.source("ipmlib.regression.published.gncs_iterates")
 tables.first_steps(book, *EXP, p=1.3, methods=["gncs"], options={})
 
 # %% [markdown] tags=[]

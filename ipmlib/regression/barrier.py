@@ -1,29 +1,22 @@
 """The logarithmic-barrier method of 2004 and its predictor-corrector (sections 3 and 4)."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from ipmlib.regression import published
-from ipmlib.regression.designs import Matrix, Solve
-from ipmlib.regression.published import Options, Point, Vectors
+from ipmlib.regression.designs import Matrix
+from ipmlib.regression.published import Direction, Options, Point, Vectors
 from ipmlib.result import Array
 from ipmlib.steps import damped_step
 
 
 @dataclass
-class BarrierSystem:
-    """Newton's system (3.2) at an iterate. One factorisation of AᵀDA serves every right side."""
+class BarrierSystem(published.System):
+    """Newton's system (3.2), with the right sides r1 to r4."""
 
-    A: Matrix
     y: Array
-    u: Array
-    v: Array
-    g: Array  # the first and second derivatives of (u + v)^p
-    G: Array
-    right: Vectors  # r1 to r4, with μ = 0
-    mu: float
     step_fraction: float
 
     def __post_init__(self) -> None:
@@ -32,14 +25,12 @@ class BarrierSystem:
         self.K = 1 + u * G / self.Du
         self.S = g - y + v * G - u * v * G**2 / self.Du
         self.D = 1 / (u / self.Du + v * self.K**2 / self.S)
-        self._factor: Solve | None = None
 
     def solve(self, r1: Array, r2: Array, r3: Array, r4: Array) -> Vectors:
         """dx, dy, du and dv."""
         E = r4 - self.v * self.G * r3 / self.Du
         h = r2 - r3 / self.Du + self.K * E / self.S
-        self._factor, dx = published.solve_normal(self.A, self.D, r1, h, self._factor)
-        dy = self.D * (self.A.times(dx) - h)
+        dx, dy = self.solve_reduced(self.D, r1, h)
         dv = (E + self.v * self.K * dy) / self.S
         du = (r3 - self.u * dy - self.u * self.G * dv) / self.Du
         return dx, dy, du, dv
@@ -48,9 +39,6 @@ class BarrierSystem:
         """The step length that the method takes along a direction."""
         _, _, du, dv = changes
         return damped_step(self.step_fraction, (self.u, du), (self.v, dv))
-
-
-Direction = Callable[[BarrierSystem], Vectors]
 
 
 def newton(system: BarrierSystem) -> Vectors:
@@ -82,7 +70,7 @@ def barrier_iterates(
             converged = published.settled(N, previous, options)  # section 3.1
             yield Point(x, -y, N, step, converged)
 
-        system = BarrierSystem(A, y, u, v, g, G, (r1, r2, r3, r4), mu, options.step_fraction)
+        system = BarrierSystem(A, u, v, g, G, (r1, r2, r3, r4), mu, y, options.step_fraction)
         dx, dy, du, dv = changes = direction(system)
         step = system.step(changes)
         x, y, u, v = x + step * dx, y + step * dy, u + step * du, v + step * dv

@@ -15,18 +15,32 @@ of zu and zv, without which a far quantile takes several times the iterations.
 """
 
 import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ipmlib.linalg.jit import kernel
 from ipmlib.regression.designs import Design
-from ipmlib.regression.loss import Iterate, Iterates, Loss, exponent, lower_bound, norm
-from ipmlib.regression.powers import raise_to
+from ipmlib.regression.loss import Loss, raise_to
 from ipmlib.result import Array
 
 U, V, ZU, ZV, CROSS_U, CROSS_V, LINK, CHANGE, W = range(9)  # rows of the state
 WEIGH, PREDICT, TRY, ADVANCE = range(4)  # the passes over them
 Floats = tuple[float, ...]
+
+
+class Iterate(NamedTuple):
+    """A point, with estimates of its residual norm and gap, and a proved bound (0 if none)."""
+
+    x: Array
+    norm: float
+    gap: float
+    bound: float
+    dual: Array | float = 0.0  # the interior-point phase's w, valid until its next iteration
+
+
+Iterates = Iterator[Iterate]
 
 
 class CentralPath:
@@ -57,25 +71,28 @@ class CentralPath:
             state[LINK] = s if p <= 2 else g
             power = raise_to(state[LINK], min(p - 1, 1 / (p - 1)))
             state[LINK] = power - g if p <= 2 else g * (1 - self.t * power / s)
-        self.aims, self.dx, self.growth = (0.0, 0.0, 0.0), np.zeros(self.design.columns), 0.0
+        self.aims, self.growth = (0.0, 0.0, 0.0), 0.0
         pull, stiffness = self.sweep(WEIGH)[2:4]
         self._solve, infeasibility = self.design.factor(self.change, self.w)
         if p > 2:
             self._border = self.design.transposed_times(state[CROSS_U])
             self._solved_border = self._solve(self._border)
             self._schur = stiffness - self._border @ self._solved_border
-        self.change.fill(0.0)
-        self.correct(infeasibility, pull)
+        self.dx = self._direction(infeasibility, pull)
+        self.design.times(self.dx, self.change)
         return self.sweep(PREDICT)
 
     def correct(self, infeasibility: Array, pull: float) -> None:
-        """Add to dx and dt/t what removes Aᵀ(w + dw), and the pull Σ s·dg."""
+        self.dx += (more := self._direction(infeasibility, pull))
+        self.change += self.design.times(more, self.w)
+
+    def _direction(self, infeasibility: Array, pull: float) -> Array:
+        """The change of dx that removes Aᵀ(w + dw), and the pull Σ s·dg. Adds to dt/t."""
         more = self._solve(infeasibility)
         if self.p > 2:
             extra = float((pull + self._border @ more) / self._schur)
             more, self.growth = more + extra * self._solved_border, self.growth + extra
-        self.dx += more
-        self.change += self.design.times(more, self.w)
+        return more
 
     def steps(self, fraction: float, primal_fall: float, dual_fall: float) -> tuple[float, float]:
         """Primal and dual step lengths, which may differ only when the problem is linear."""
@@ -88,7 +105,7 @@ def interior_iterates(design: Design, b: Array, loss: Loss, tol: float, x: Array
     """Mehrotra's iterates from x, until rounding error takes over."""
     p, quantile = loss.p, loss.quantile
     path = CentralPath(design, b - design.times(x), p, quantile)
-    w, scratch, rows, power = path.w, path.change, design.rows, exponent(p)
+    w, scratch, rows, power = path.w, path.change, design.rows, loss.exponent
     tail = min(quantile, 1 - quantile)
     negligible = (2e-12 * tail) ** 2  # w is bounded by 2τ on one side
     gap, past_target = 1.0, 0
@@ -99,11 +116,8 @@ def interior_iterates(design: Design, b: Array, loss: Loss, tol: float, x: Array
         left = 1 - dual + ((primal - dual) * first + primal * dual * second) / products
         mu = max(left * left * left, min(0.5, 1e-3 * tol / gap)) * products / (2 * rows)
         side = min(max(multipliers / rows, least), 2 - least) if p == 1 else 1.0
-        path.aims = (
-            side * mu,
-            (2 - side) * mu,
-            min(1.0, 3 * max(primal, dual)) if p == 1 else primal,
-        )
+        damping = min(1.0, 3 * max(primal, dual)) if p == 1 else primal
+        path.aims = (side * mu, (2 - side) * mu, damping)
         pull = path.sweep(TRY)[2]
         # Weights near 1/μ magnify the rounding error of A·dx, which further corrections remove.
         for count in range(6 if gap < 1e-4 else 1):
@@ -112,7 +126,8 @@ def interior_iterates(design: Design, b: Array, loss: Loss, tol: float, x: Array
                 break
             path.correct(infeasibility, pull)
             primal_fall, dual_fall, pull = path.sweep(TRY)[:3]
-        primal, dual = path.steps(0.999 if p == 1 else 0.99, primal_fall, dual_fall)
+        margin = min(max(gap * left, 1e-7), 1e-3) if p == 1 else 0.01
+        primal, dual = path.steps(1 - margin, primal_fall, dual_fall)
         products, value, size = path.sweep(ADVANCE, primal, dual)[-3:]
         if not (0 < products < math.inf and value > 0):
             return
@@ -120,8 +135,8 @@ def interior_iterates(design: Design, b: Array, loss: Loss, tol: float, x: Array
         gap = power * products / value
         last = gap < 3 * tol or (gap < 1e-6 and left > 0.1)  # or so slow that it may be
         if last or p > 1 or gap * tail < 1e-10:  # u − v is too rough a residual for that
-            size = norm(np.subtract(b, design.times(x, scratch), out=scratch), p, scratch, quantile)
-        bound = lower_bound(design, b, w, p, scratch, quantile) if last else 0.0
+            size = loss.norm(np.subtract(b, design.times(x, scratch), out=scratch), scratch)
+        bound = loss.bound(design, b, w, scratch) if last else 0.0
         past_target += gap < max(3 * tol, 1e-15 * power)
         yield Iterate(x, size, min(gap, 1.0), bound, w)
         if last and tail < 0.5:  # a far quantile magnifies the rounding error in u − v = r

@@ -3,15 +3,15 @@
 The new variants differ from the old in three ways: the start, the rule for μ and the residual R₁.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
 
 from ipmlib.regression import published
-from ipmlib.regression.designs import Matrix, Solve
-from ipmlib.regression.published import Options, Point, Vectors
+from ipmlib.regression.designs import Matrix
+from ipmlib.regression.published import Direction, Options, Point, Vectors
 from ipmlib.result import Array
 from ipmlib.steps import damped_step
 
@@ -19,19 +19,12 @@ _TAU = 0.99995
 
 
 @dataclass
-class PrimalDualSystem:
-    """Newton's system for (5) at an iterate, reduced to AᵀDA. The paper's D is minus this one."""
+class PrimalDualSystem(published.System):
+    """Newton's system for (5), with the right sides r1 to r6. The paper's D is minus this one."""
 
-    A: Matrix
     p: float
-    u: Array
-    v: Array
     zu: Array
     zv: Array
-    g: Array  # the first and second derivatives of (u + v)^p
-    G: Array
-    right: Vectors  # r1 to r6, with μ = 0
-    mu: float
 
     def __post_init__(self) -> None:
         u, v, zu, zv, G = self.u, self.v, self.zu, self.zv, self.G
@@ -39,15 +32,13 @@ class PrimalDualSystem:
         self.K = 1 + G / self.Dzu
         self.S = zv / v + G * (zu / u) / self.Dzu  # Dzv − G²/Dzu, without the cancellation
         self.D = 1 / (1 / self.Dzu + self.K**2 / self.S)
-        self._factor: Solve | None = None
 
     def solve(self, r1: Array, r2: Array, r3: Array, r4: Array, r5: Array, r6: Array) -> Vectors:
         """dx, dy, du, dv, dzu and dzv."""
         F = (r3 + r5 / self.u) / self.Dzu
         E = r4 + r6 / self.v - self.G * F
         h = r2 - F + self.K * E / self.S
-        self._factor, dx = published.solve_normal(self.A, self.D, r1, h, self._factor)
-        dy = self.D * (self.A.times(dx) - h)
+        dx, dy = self.solve_reduced(self.D, r1, h)
         dv = (E + self.K * dy) / self.S
         du = F - (dy + self.G * dv) / self.Dzu
         return dx, dy, du, dv, (r5 - self.zu * du) / self.u, (r6 - self.zv * dv) / self.v
@@ -56,9 +47,6 @@ class PrimalDualSystem:
         """The step length that the method takes along a direction."""
         positive = (self.u, self.v, self.zu, self.zv)
         return damped_step(_TAU, *zip(positive, changes[2:], strict=True))
-
-
-Direction = Callable[[PrimalDualSystem], Vectors]
 
 
 def newton(system: PrimalDualSystem) -> Vectors:
@@ -98,7 +86,7 @@ def primal_dual_iterates(
             converged = iteration >= options.first_test and published.settled(N, previous, options)
             yield Point(x, -y, N, step, converged)
 
-        system = PrimalDualSystem(A, p, u, v, zu, zv, g, G, (r1, r2, r3, r4, r5, r6), mu)
+        system = PrimalDualSystem(A, u, v, g, G, (r1, r2, r3, r4, r5, r6), mu, p, zu, zv)
         dx, dy, du, dv, dzu, dzv = changes = direction(system)
         step = system.step(changes)
         x, y, u, v = x + step * dx, y + step * dy, u + step * du, v + step * dv

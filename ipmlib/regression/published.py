@@ -1,7 +1,8 @@
-"""What the published methods share: their constants, start, stopping rule and verdict."""
+"""What the two papers share: constants, start, stopping rule, verdict, and their rival GNCS."""
 
 import dataclasses
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -11,10 +12,11 @@ from scipy.optimize import OptimizeResult
 
 from ipmlib import checks
 from ipmlib.regression.designs import EPS, Design, Matrix, Solve
-from ipmlib.regression.loss import lower_bound, norm, objective, relative_gap
+from ipmlib.regression.loss import Loss, norm
 from ipmlib.result import Array, History, Status
 
 KAPPA = 0.975
+_RHO = 1e6  # GNCS's longest step
 Vectors = tuple[Array, ...]
 Limits = tuple[float, int, History]  # tol, maxiter and the callback's keeper
 
@@ -40,13 +42,11 @@ class Options:
     def read(cls, given: Any, valid: tuple[str, ...]) -> "Options":
         if not isinstance(given, Mapping | None):
             raise ValueError(f"options must be a dict or None, not {type(given).__name__}")
-        values: dict[str, Any] = {}
-        for name, value in (given or {}).items():
+        for name in given or {}:
             if name not in valid:
                 takes = ", ".join(valid) or "none"
                 raise ValueError(f"unknown name {name!r} in options; this method takes {takes}")
-            values[name] = _checked(name, value)
-        return cls(**values)
+        return cls(**{name: _checked(name, value) for name, value in (given or {}).items()})
 
 
 def _checked(name: str, value: Any) -> Any:
@@ -72,11 +72,34 @@ class Point(NamedTuple):
     converged: bool
 
 
+@dataclasses.dataclass
+class System:
+    """Newton's system at an iterate. One factorisation of AᵀDA serves every right side."""
+
+    A: Matrix
+    u: Array
+    v: Array
+    g: Array  # the first and second derivatives of (u + v)^p
+    G: Array
+    right: Vectors  # with μ = 0
+    mu: float
+
+    def solve_reduced(self, D: Array, r1: Array, h: Array) -> tuple[Array, Array]:
+        """dx from AᵀDA·dx = r₁ + AᵀDh, and dy."""
+        if hasattr(self, "_factor"):
+            right = self.A.transposed_times(D * h)
+        else:
+            normal, right = self.A.normal_equations(D, D * h)
+            self._factor = factorise(normal)
+        dx = self._factor(r1 + right)
+        return dx, D * (self.A.times(dx) - h)
+
+
 Method = Callable[[Matrix, Array, Array, float, Options], Iterator[Point]]
 Direction = Callable[[Any], Vectors]  # of a BarrierSystem or a PrimalDualSystem
 
 
-def checked_direction(direction: Direction, system: Any) -> Vectors:
+def checked_direction(direction: Direction, system: System) -> Vectors:
     """A user's direction, refused where numpy would broadcast it in silence."""
     changes, wanted = direction(system), [part.shape for part in system.right]
     listed = isinstance(changes, tuple | list)
@@ -94,18 +117,6 @@ def factorise(normal: Array) -> Solve:
     """LU, since nothing in the published methods keeps AᵀDA definite."""
     factor, pivots, _ = lapack.dgetrf(normal)
     return lambda right: lapack.dgetrs(factor, pivots, right)[0]
-
-
-def solve_normal(
-    A: Matrix, D: Array, r1: Array, h: Array, solve: Solve | None
-) -> tuple[Solve, Array]:
-    """dx from AᵀDA·dx = r₁ + AᵀDh, and the factorisation, which a corrector passes back."""
-    if solve is None:
-        normal, right = A.normal_equations(D, D * h)
-        solve = factorise(normal)
-    else:
-        right = A.transposed_times(D * h)
-    return solve, solve(r1 + right)
 
 
 def first_multipliers(r: Array) -> Array:
@@ -139,7 +150,7 @@ def run_published(
     method: Method, A: Matrix, b: Array, p: float, options: Options, limits: Limits
 ) -> OptimizeResult:
     """Iterate from least squares until the method's own rule stops it; then check the gap."""
-    design, (tol, maxiter, history) = Design(A), limits
+    design, loss, (tol, maxiter, history) = Design(A), Loss(p), limits
     lengths = np.sqrt(design.gram.diagonal())
     scaled = design.gram / np.outer(lengths, lengths)
     if not (np.isfinite(scaled).all() and np.linalg.cond(scaled) < 0.1 / EPS):
@@ -157,7 +168,7 @@ def run_published(
             if not math.isfinite(point.measure):
                 break
             x, w, r = point.x, point.w, b - A.times(point.x)
-            fun = objective(norm(r, p), p)
+            fun = loss.objective(norm(r, p))
             if history.add(x, fun=fun, measure=point.measure, step=point.step):
                 status = Status.INTERRUPTED
             elif point.converged:
@@ -168,9 +179,82 @@ def run_published(
                 break
     size, scratch = norm(r, p), np.empty(len(r))
     gradient = np.sign(r) * (np.abs(r) / np.abs(r).max()) ** (p - 1)
-    bound = max(lower_bound(design, r, guess, p, scratch) for guess in (w.copy(), gradient))
-    gap = relative_gap(size, bound + noise, p)
+    bound = max(loss.bound(design, r, guess, scratch) for guess in (w.copy(), gradient))
+    gap = loss.gap(size, bound + noise)
     status = Status.OPTIMAL if gap <= tol else status
-    message = f"The published stopping rule was met, with a duality gap of {gap:.1e} left."
-    message = message if status == Status.STOPPED_EARLY else ""
-    return history.result(x, objective(size, p), status, message, gap=gap, norm=size)
+    early = f"The published stopping rule was met, with a duality gap of {gap:.1e} left."
+    message = early if status == Status.STOPPED_EARLY else ""
+    return history.result(x, loss.objective(size), status, message, gap=gap, norm=size)
+
+
+def gncs_iterates(A: Matrix, b: Array, x: Array, p: float, options: Options) -> Iterator[Point]:
+    """Li's globalised Newton method from the least-squares x, as in section 2.1 of the 2004 paper.
+
+    Here r = b − Ax, the opposite of the paper's. Our γ, τ, β_f and λ⁰ are assumptions.
+    """
+    r = _off_zero(b - A.times(x))
+    multipliers, gradient = first_multipliers(r), _gradient(r, p)  # λ and φ′
+    first = value = _objective(r, p)
+    eta = _eta(r, gradient, multipliers, first)
+    while True:
+        theta = eta / (options.gamma * np.abs(gradient) + eta)  # step 1
+        weights = np.abs(p * gradient - (1 - theta) * multipliers) / np.abs(r)
+        normal, right = A.normal_equations(weights, gradient)  # step 2
+        dx = factorise(normal)(right)
+        dr = -A.times(dx)
+        multipliers = weights * dr + gradient
+        tau = max(options.tau, 1 - eta / (options.gamma + eta))  # step 3
+        step = line_search(r, dr, gradient, value, p, tau, options.beta_f)
+        x, r = x + step * dx, _off_zero(r + step * dr)
+
+        previous, value, gradient = value, _objective(r, p), _gradient(r, p)
+        eta = _eta(r, gradient, multipliers, first)
+        converged = abs(value - previous) < options.eps1 * value or eta < options.eps  # 2.1.2
+        yield Point(x, multipliers, eta, step, converged)
+
+
+def line_search(
+    r: Array, d: Array, g: Array, value: float, p: float, tau: float, beta_f: float = Options.beta_f
+) -> float:
+    """Section 2.1.1: a breakpoint, the unit step or a quadratic model's step, in that order."""
+    slope = float(g @ d)
+    if not slope < 0:
+        return 0.0
+    crossing = r * d < 0
+    breakpoints = np.sort(-r[crossing] / d[crossing])
+    model_step = -slope / float(np.abs(g / r) @ d**2)
+
+    def decreases(step: float) -> bool:
+        return _objective(r + step * d, p) <= value + beta_f * step * slope  # (2.4)
+
+    def short_of(step: float) -> float:
+        passed = breakpoints[breakpoints < step].max(initial=0.0)
+        return float(passed + tau * (step - passed))
+
+    # The slope rises along the line, so bisection finds the first breakpoint where it is ≥ 0.
+    candidates = breakpoints[(model_step <= breakpoints) & (breakpoints <= _RHO)]
+    at = bisect_left(candidates, 0.0, key=lambda step: float(_gradient(r + step * d, p) @ d))
+    if at < len(candidates) and decreases(candidates[at]):
+        return short_of(candidates[at])
+    step = 1.0 if decreases(1.0) else model_step
+    return step if (r + step * d).all() else short_of(step)
+
+
+def _off_zero(r: Array) -> Array:
+    """The method needs |r| > 0."""
+    r[r == 0] = -1e-16 * np.abs(r).max()
+    return r
+
+
+def _objective(r: Array, p: float) -> float:
+    return float(np.sum(np.abs(r) ** p))
+
+
+def _gradient(r: Array, p: float) -> Array:
+    return p * np.abs(r) ** (p - 1) * np.sign(r)
+
+
+def _eta(r: Array, g: Array, multipliers: Array, first: float) -> float:
+    """How far complementary slackness and dual feasibility are from holding."""
+    slackness = np.abs(r * (g - multipliers)).max() / first
+    return float(np.maximum(slackness, (np.abs(multipliers) - np.abs(g)).max()))

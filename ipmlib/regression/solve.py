@@ -1,5 +1,6 @@
 """The two public functions: they check the arguments and choose a method and a basis."""
 
+import datetime
 import math
 from collections.abc import Mapping
 from functools import partial
@@ -12,11 +13,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
 from ipmlib import checks
-from ipmlib.linalg.hankel import PolynomialMatrix
 from ipmlib.regression import barrier, designs, primal_dual, published
-from ipmlib.regression.dates import in_days, taking_dates
 from ipmlib.regression.default import DefaultFit
-from ipmlib.regression.gncs import gncs_iterates
 from ipmlib.regression.loss import Loss, read_loss
 from ipmlib.regression.published import Direction, Limits, Method, Options, run_published
 from ipmlib.result import Array, Callback, History, Status
@@ -25,16 +23,14 @@ _OLD = ("eps", "eps1", "mu", "beta")
 _BARRIER = (*_OLD, "step_fraction", "measure_mu")
 _NEW = ("eps", "eps1", "mu", "sigma", "mu_factor", "first_test")
 _barrier = barrier.barrier_iterates
+_barrier_corrector = partial(_barrier, direction=barrier.predictor_corrector)
 _new = partial(primal_dual.primal_dual_iterates, new=True)
 _old = partial(primal_dual.primal_dual_iterates, new=False)
 _old_corrector = partial(primal_dual.predictor_corrector, new=False)
 PUBLISHED: dict[str, tuple[Method, tuple[str, ...]]] = {
     "barrier": (partial(_barrier, direction=barrier.newton), _BARRIER),
-    "barrier_predictor_corrector": (
-        partial(_barrier, direction=barrier.predictor_corrector),
-        _BARRIER,
-    ),
-    "gncs": (gncs_iterates, ("eps", "eps1", "gamma", "tau", "beta_f")),
+    "barrier_predictor_corrector": (_barrier_corrector, _BARRIER),
+    "gncs": (published.gncs_iterates, ("eps", "eps1", "gamma", "tau", "beta_f")),
     "primal_dual": (partial(_new, direction=primal_dual.newton), _NEW),
     "primal_dual_old": (partial(_old, direction=primal_dual.newton), _OLD),
     "predictor_corrector": (partial(_new, direction=primal_dual.predictor_corrector), _NEW),
@@ -88,12 +84,9 @@ def pnorm_fit(
     callback : callable, optional
         Called with each iteration's record and ``x``. It may raise ``StopIteration``.
     options : dict, optional
-        Constants of the published methods: the stopping tolerances ``eps`` (1e-10) and ``eps1``
-        (1e-8); the first barrier parameter ``mu`` (1e-3); its divisor ``beta`` (10) in the 2004
-        and old methods; and the start's margin ``sigma`` (1e-10) in the new ones. Other readings
-        of the papers: ``step_fraction`` (0.9995) and ``measure_mu`` (True) in the barrier methods;
-        ``mu_factor`` (1) and ``first_test`` (1) in the new ones; and ``gamma`` (0.99), ``tau``
-        (0.975) and ``beta_f`` (1e-4) in GNCS. docs/regression.md explains them.
+        Constants of the published methods, such as the stopping tolerances ``eps`` (1e-10) and
+        ``eps1`` (1e-8), and the first barrier parameter ``mu`` (1e-3). docs/regression.md lists
+        each method's, and an unknown name raises an error that does too.
     direction : callable, optional
         Replaces the direction of a published method other than GNCS. It receives Newton's system
         at the iterate, and returns dx, dy, du and dv, and in the 2011 methods also dzu and dzv.
@@ -168,7 +161,7 @@ def pnorm_polyfit(
       the degree is high, so evaluate ``polynomial`` instead.
     """
     _warn_of_labels(t=t, b=b, weights=weights)
-    days = in_days(t)
+    days = _in_days(t)
     dated, t = days is not t, checks.vector("t", days)
     b = checks.vector("b", b, len(t))
     degree = checks.integer("degree", degree)
@@ -186,30 +179,26 @@ def pnorm_polyfit(
         if method == "auto":
             result = _default_polyfit(t, b, degree, loss, limits)
         else:
-            loop, powers = published_loop(method, direction), PolynomialMatrix(t, degree)
+            loop, powers = published_loop(method, direction), designs.PolynomialMatrix(t, degree)
             result = run_published(loop, powers, b, loss.p, constants, limits)
             result.update(polynomial=Polynomial(result.x), rank=degree + 1)
     if dated:
-        result.polynomial = taking_dates(result.polynomial)
+        kind = DatedChebyshev if method == "auto" else DatedPolynomial
+        result.polynomial = kind(result.polynomial.coef, result.polynomial.domain)
     return result
 
 
 def published_loop(method: str, direction: Direction | None = None) -> Method:
     """A published method's iterates, along its own direction or the given one."""
     loop: Any = PUBLISHED[method][0]
-    return (
-        partial(loop, direction=partial(published.checked_direction, direction))
-        if direction
-        else loop
-    )
+    checked = partial(published.checked_direction, direction) if direction else None
+    return partial(loop, direction=checked) if checked else loop
 
 
 def _warn_of_labels(**arguments: Any) -> None:
     """pandas pairs rows by label, so its users may not expect them to be paired by position."""
-    indexes: dict[str, Any] = {
-        name: getattr(value, "index", None) for name, value in arguments.items()
-    }
-    labelled = [(name, index) for name, index in indexes.items() if hasattr(index, "equals")]
+    indexes = [(name, getattr(value, "index", None)) for name, value in arguments.items()]
+    labelled: list[Any] = [pair for pair in indexes if hasattr(pair[1], "equals")]
     for (first, these), (second, those) in pairwise(labelled):
         if len(these) != len(those) or these.equals(those):
             continue
@@ -247,7 +236,7 @@ def _default_polyfit(t: Array, b: Array, degree: int, loss: Loss, limits: Limits
     if not 1e-300 < high - low < math.inf:
         raise ValueError("t spans a range too wide or too narrow for double precision")
     centre, radius = low / 2 + high / 2, high / 2 - low / 2
-    basis = PolynomialMatrix((t - centre) * (1 / radius), degree, True, loss.scales)
+    basis = designs.PolynomialMatrix((t - centre) * (1 / radius), degree, True, loss.scales)
     design = designs.Design(basis)
     fitted: designs.Solve = basis.times
     if len(t) < _FEW_POINTS or not np.linalg.cond(design.gram) < _WORST_GRAM_CONDITION:
@@ -289,3 +278,45 @@ def _in_powers(coefficients: Array, centre: float, radius: float) -> Array:
         near, far = (2 if k else 1) * times_s - far, near
         near[0] += coefficients[k]
     return near
+
+
+def _in_days(t: Any) -> Any:
+    """numpy's, Python's and pandas's dates and durations as days. Anything else is t itself."""
+    try:
+        array = np.asanyarray(t)
+        if array.dtype == object:
+            array = _from_objects(array)
+    except ValueError:
+        return t  # for the check of vectors to name the fault
+    if array.dtype.kind == "M":
+        array = array - np.datetime64("1970-01-01")
+    return array / np.timedelta64(1, "D") if array.dtype.kind == "m" else t
+
+
+def _from_objects(array: Any) -> Any:
+    if all(isinstance(item, datetime.timedelta) for item in array.flat):
+        return array.astype("timedelta64[us]")
+    if not all(hasattr(item, "year") for item in array.flat):
+        return array
+    moments = [getattr(item, "start_time", item) for item in array.flat]  # a Period
+    utc = [m.astimezone(datetime.UTC) if getattr(m, "tzinfo", 0) else m for m in moments]
+    texts = [moment.isoformat().removesuffix("+00:00") for moment in utc]
+    return np.array(texts, "datetime64[us]").reshape(array.shape)
+
+
+class _TakesDates:
+    def __call__(self, t: Any) -> Any:
+        return super().__call__(_in_days(t))  # type: ignore[misc]
+
+    @classmethod
+    def __subclasshook__(cls, other: type) -> Any:
+        """numpy combines a series only with instances of its class, which plain ones must be."""
+        return other is cls.__bases__[-1] or NotImplemented
+
+
+class DatedChebyshev(_TakesDates, Chebyshev):
+    """A Chebyshev series in days, which takes dates too."""
+
+
+class DatedPolynomial(_TakesDates, Polynomial):
+    """A power series in days, which takes dates too."""

@@ -5,12 +5,11 @@ import pytest
 
 from ipmlib.regression import interior
 from ipmlib.regression.barrier import BarrierSystem
+from ipmlib.regression.default import newton_iterates
 from ipmlib.regression.designs import Design, StoredMatrix
-from ipmlib.regression.gncs import gncs_iterates, line_search
 from ipmlib.regression.loss import Loss
-from ipmlib.regression.newton import newton_iterates
 from ipmlib.regression.primal_dual import PrimalDualSystem
-from ipmlib.regression.published import Options, derivatives
+from ipmlib.regression.published import Options, derivatives, gncs_iterates, line_search
 
 M, N = 9, 3
 EYE, ZERO, TALL, SMALL = np.eye(M), np.zeros((M, M)), np.zeros((M, N)), np.zeros((N, N))
@@ -43,7 +42,7 @@ def test_barrier(p, random):
             [TALL, -diag(v), diag(v * G), diag(g - y + v * G)],
         ]
     )
-    check_two_right_sides(BarrierSystem(StoredMatrix(A), y, u, v, g, G, (), 0, 1), full, random)
+    check_two_right_sides(BarrierSystem(StoredMatrix(A), u, v, g, G, (), 0, y, 1), full, random)
 
 
 @pytest.mark.parametrize("p", [1, 1.3, 2])
@@ -60,7 +59,7 @@ def test_primal_dual(p, random):
             [TALL, ZERO, ZERO, diag(zv), ZERO, diag(v)],
         ]
     )
-    system = PrimalDualSystem(StoredMatrix(A), p, u, v, zu, zv, g, G, (), 0)
+    system = PrimalDualSystem(StoredMatrix(A), u, v, g, G, (), 0, p, zu, zv)
     check_two_right_sides(system, full, random)
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ipmlib.regression.powers import raise_to
+from ipmlib.regression.loss import raise_to
 
 
 @pytest.mark.parametrize("exponent", [*np.arange(-17, 18) / 4, -0.45, 1.1])

@@ -82,7 +82,7 @@ def test_the_barrier_methods_matrix_can_be_indefinite():
     A = np.vander(t, 2)
     r = b - A @ np.linalg.lstsq(A, b)[0]
     u, v = split_2004(r)
-    D = BarrierSystem(None, first_multipliers(r), u, v, *derivatives(u, v, 1.8), (), 0, 1).D
+    D = BarrierSystem(None, u, v, *derivatives(u, v, 1.8), (), 0, first_multipliers(r), 1).D
     assert np.linalg.eigvalsh((A.T * D) @ A)[0] < 0
 
 

@@ -11,12 +11,10 @@ from numpy.polynomial.polynomial import polyval, polyvander
 from scipy import optimize
 
 from ipmlib import checks
-from ipmlib.linalg.hankel import PolynomialMatrix
 from ipmlib.problems.regression import noisy_polynomial, regression_problem
-from ipmlib.regression import pnorm_fit, pnorm_polyfit
+from ipmlib.regression import pnorm_fit, pnorm_polyfit, published
 from ipmlib.regression.barrier import BarrierSystem  # noqa: F401  (for a direction of one's own)
-from ipmlib.regression.designs import StoredMatrix
-from ipmlib.regression.gncs import gncs_iterates
+from ipmlib.regression.designs import PolynomialMatrix, StoredMatrix
 from ipmlib.regression.primal_dual import PrimalDualSystem  # noqa: F401
 from ipmlib.regression.published import Direction, Options, first_multipliers, measure, settled
 from ipmlib.regression.solve import PUBLISHED, published_loop
@@ -117,7 +115,7 @@ def gncs_stops(
     A, x = PolynomialMatrix(t, degree), pnorm_polyfit(t, b, degree, 2).x
     r = b - A.times(x)
     with np.errstate(all="ignore"):
-        iterates = islice(gncs_iterates(A, b, x, p, Options()), MOST_ITERATIONS)
+        iterates = islice(published.gncs_iterates(A, b, x, p, Options()), MOST_ITERATIONS)
         points = [(x, first_multipliers(r), np.inf)]
         points += [point[:3] for point in takewhile(lambda q: np.isfinite(q.measure), iterates)]
     values, N = [], []

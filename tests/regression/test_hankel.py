@@ -3,7 +3,7 @@ import pytest
 from numpy.polynomial.chebyshev import chebvander
 from numpy.polynomial.polynomial import polyvander
 
-from ipmlib.linalg.hankel import PolynomialMatrix
+from ipmlib.regression.designs import PolynomialMatrix
 
 
 @pytest.mark.parametrize("points", [1, 512, 1300])
