@@ -58,6 +58,7 @@ _MOVED = {
     "restoration.curvature": ["restoration.subproblem"],
     "restoration.differenced": ["restoration.spectral"],
     "restoration.optimality": ["restoration.status"],
+    "restoration.probe": ["restoration.default"],
     "restoration.quasi_newton": ["restoration.default"],
     "restoration.scipy_habits": ["restoration.solve"],
     "restoration.solvers": ["restoration.solve"],

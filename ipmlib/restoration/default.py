@@ -5,15 +5,13 @@ Haeser and Martínez (2015) have it. Notebook 04 states the steps; step 1 is in 
 """
 
 import math
-from collections.abc import Iterator
 from itertools import chain, count, islice
 
 import numpy as np
 
 from ipmlib.restoration import scaling, status
-from ipmlib.restoration.gauss_newton import Step, descent, restoration_steps
+from ipmlib.restoration.gauss_newton import Steps, descent, restoration_steps
 from ipmlib.restoration.model import EPSILON, Point, all_finite, clip, largest, norm, within
-from ipmlib.restoration.probe import Probe
 from ipmlib.restoration.status import Outcome, holds, kkt_error, unit_of
 from ipmlib.restoration.subproblem import Curvature, Subproblem
 from ipmlib.result import Array, History, Status
@@ -27,6 +25,9 @@ SHORT = 100  # times tol and the size of x: a step that is not worth taking
 IDLE_ITERATIONS = 15  # without progress, end a descent
 FARTHEST = 1e20  # times a variable's scale, ends one too
 DESCENTS, FRUITLESS = 12, 2  # the most in all, and in a row without a better point
+DIRECTIONS, FEW = 12, 5  # the most that the probe measures; in more than a few, values are dear
+FAR_MOVES = 10.0 ** np.arange(1, 18, 2)  # in sizes
+_UNSETTLED = f"Stalled: the last of {DESCENTS} descents still left reason to make another."
 
 
 class Run:
@@ -44,7 +45,12 @@ class Run:
         y, restored = _restore(x, steps, x.weights, FIRST_REDUCTION * x.distance(x.weights), tol)
         if not restored:
             return Outcome(y, np.zeros(y.c.size), *status.unrestored(y, "constraints"))
-        y = _differentiable(y)
+        if not math.isfinite(y.steepness):  # step back from a bound such as 0 for √x
+            lower, upper = y.problem.box
+            margin = 0.01 * np.minimum(1.0, upper - lower)
+            y = Point(y.problem, clip(y.x, lower + margin, upper - margin))
+        if not math.isfinite(y.steepness):
+            raise ValueError("jac is NaN or infinite at x0, or at the feasible point found from it")
         self.model = model = self.model or Curvature(y.x.size, y.steepness or 1.0, y.problem.dense)
         tangent, progress = None, _Progress(x)
         for k in count():
@@ -54,8 +60,7 @@ class Run:
                 break
             if len(self.history.records) >= self.maxiter:
                 return end._replace(status=Status.ITERATION_LIMIT)
-            tangent.set_merit(model, settled=k >= SETTLING)  # step 5
-            y, t = tangent.search()  # step 6
+            y, t = tangent.search(model, settled=k >= SETTLING)  # steps 5 and 6
             if y is end.point:
                 break
             if t:  # step 7
@@ -71,38 +76,36 @@ class Run:
         for _ in range(DESCENTS):
             end = self.descend(point)
             if end.status in (Status.UNBOUNDED, Status.ITERATION_LIMIT, Status.INTERRUPTED):
-                return self._scored(end)
+                return end
             fruitless = 0 if best is None or self._improves(end, best) else fruitless + 1
-            if best is None or not fruitless or self._confirms(end, best):
-                best = end
+            earned = Status.OPTIMAL if best and holds(best.point, self.tol) else Status.INFEASIBLE
+            if not (best and fruitless) or (end.status == earned and not self._improves(best, end)):
+                best = end  # it is better, or no worse and has earned a status
             fresh = fruitless < (1 if best.optimal else FRUITLESS) and self._fresh(end, fruitless)
             if not fresh:
                 break
             point, self.model = fresh, self.model if fresh is end.point and not fruitless else None
         else:
-            best = end._replace(status=Status.STALLED)
+            best = end if end.status == Status.STALLED else Outcome(*end[:2], message=_UNSETTLED)
         if self.lowest and not best.optimal and self._improves(self.lowest, best):
-            best = self.lowest._replace(message=best.message * (best.status == Status.STALLED))
-        return self._scored(best)
-
-    def _scored(self, end: Outcome) -> Outcome:
-        if end.optimal or not holds(y := end.point, self.tol):
-            return end
-        return end._replace(optimality=kkt_error(y, end.multipliers, unit_of(y, self.change)))
+            return self.lowest._replace(message=best.message * (best.status == Status.STALLED))
+        return best
 
     def _fresh(self, end: Outcome, fruitless: int) -> Point | None:
         """Where the next descent starts: at a lower point, or at the same one in better units."""
         y, tol = end.point, self.tol
-        if end.status == Status.INFEASIBLE:
-            return scaling.shrunk(y) or scaling.coarser(y)
         if not holds(y, tol):
+            fresh = scaling.shrunk(y) or scaling.coarser(y)
+            if fresh or end.status == Status.INFEASIBLE:
+                return fresh
             return scaling.rescaled(y, allowed=scaling.CLOSE) or y
         probe = Probe(y, end.multipliers, max(self.change, y.steepness) or 1.0)
-        if lower := (end.optimal and probe.lower_point(tol)) or probe.in_larger_units():
+        if lower := (end.optimal and probe.lower_point(tol)) or probe.in_larger_units(tol):
             return lower
         if not end.optimal:
             return (not fruitless and scaling.rescaled(y, allowed=scaling.CLOSE)) or y
-        if not status.is_resolved(y, tol):
+        terms = abs(y.jacobian).dot(scaling.known_sizes(y, status.SMALLEST))
+        if not within(y.violation, max(tol, 1e-6) * terms):  # they have shrunk to the violation
             return scaling.rescaled(y, memory=1e-12)
         return scaling.shrunk(y, scaling.CLOSE if y.problem.differenced else scaling.MISFIT)
 
@@ -122,40 +125,22 @@ class Run:
         noise = max(100 * min(y.f_noise, z.f_noise), 1e-22 * self.change)
         return holds(z, self.tol) and y.f - z.f > noise + bought
 
-    def _confirms(self, new: Outcome, old: Outcome) -> bool:
-        """Whether a point that is no worse has earned a status."""
-        earned = Status.OPTIMAL if holds(old.point, self.tol) else Status.INFEASIBLE
-        return new.status == earned and not self._improves(old, new)
-
 
 def _leeway(y: Point, tol: float) -> Array:
     """The violations that are not worth restoring."""
     return np.maximum(2 * y.c_noise, tol * np.minimum(1e-3, 1e-4 * y.row_norms))
 
 
-def _restore(
-    x: Point, steps: Iterator[Step], weights: Array, target: float, tol: float
-) -> tuple[Point, bool]:
-    """Take steps until the violation is at most ``target``, or else give the least that was met."""
+def _restore(x: Point, steps: Steps, weights: Array, aim: float, tol: float) -> tuple[Point, bool]:
+    """Take steps until the violation is at most ``aim``, or else give the least that was met."""
     best = x
     for taken, y in enumerate(chain([x], (point for point, _ in steps))):
-        if y.distance(weights) <= target or within(y.violation, _leeway(y, tol)):
+        if y.distance(weights) <= aim or within(y.violation, _leeway(y, tol)):
             return y, True
         best = min(y, best, key=lambda point: norm(point.violation))
         if taken >= LOCAL_STEPS and holds(best, tol):  # restarts would lose the way
             break
     return best, holds(best, tol)
-
-
-def _differentiable(y: Point) -> Point:
-    """Step back from a bound, such as 0 for √x, on which the gradient is not finite."""
-    if not math.isfinite(y.steepness):
-        lower, upper = y.problem.box
-        margin = 0.01 * np.minimum(1.0, upper - lower)
-        y = Point(y.problem, clip(y.x, lower + margin, upper - margin))
-    if not math.isfinite(y.steepness):
-        raise ValueError("jac is NaN or infinite at x0, or at the feasible point found from it")
-    return y
 
 
 class _Progress:
@@ -199,15 +184,15 @@ class Tangent:
         self.d, self._slack_step = values[:n], values[n:] / weights + centre
         self.slope, self.length = min(y.gradient.dot(self.d), 0.0), largest(self.d / y.size)
 
-    def set_merit(self, model: Curvature, *, settled: bool) -> None:
-        """The weights and penalty of f + λᵀv + penalty·‖weights·v‖, where v is the violation."""
-        weights, penalty = self._merit if settled else (self.y.weights, self._merit[1] / 2)
-        least = norm(self.multipliers / weights) + norm(model.matrix.dot(self.d))
-        self._merit = weights, max(penalty, least)
+    def search(self, model: Curvature, *, settled: bool) -> tuple[Point, float]:
+        """The next restored point and the step t. If t is 0, y has only been restored further.
 
-    def search(self) -> tuple[Point, float]:
-        """The next restored point and the step t. If t is 0, y has only been restored further."""
-        y, (weights, penalty), slope, tol = self.y, self._merit, self.slope, self._tol
+        The merit function is f + λᵀv + penalty·‖weights·v‖, where v is the violation.
+        """
+        y, slope, tol = self.y, self.slope, self._tol
+        weights, penalty = self._merit if settled else (y.weights, self._merit[1] / 2)
+        penalty = max(penalty, norm(self.multipliers / weights) + norm(model.matrix.dot(self.d)))
+        self._merit = weights, penalty
         distance, noise = y.distance(weights), 5 * y.noise(self.multipliers)
         here = y.f + self.multipliers.dot(y.violation) + penalty * distance
         t = min(1.0, LONGEST_STEP / self.length)
@@ -217,10 +202,8 @@ class Tangent:
         while t > shortest:
             x, residual, reached, target = self._trial(t, weights)
             restorable = reached <= max(5 * target, distance) or within(residual, self._leeway)
-            merit = (
-                x.f + self.multipliers.dot(residual) + penalty * reached if restorable else np.inf
-            )
-            if not math.isfinite(rise := merit - here):
+            rest = self.multipliers.dot(residual) + penalty * reached
+            if not (restorable and math.isfinite(rise := x.f + rest - here)):
                 t /= 2
             elif rise > ARMIJO * t * slope + noise:
                 t *= min(0.5, max(0.1, -t * slope / (2 * (rise - t * slope))))
@@ -264,3 +247,106 @@ class Tangent:
                 break
             z, residual, reached = better
         return z, residual, reached, target
+
+
+class Probe:
+    """Step 9: the Lagrangian around y, within the limits that its multipliers press on.
+
+    First-order conditions also hold at a saddle, and seem to hold where the functions are flat in
+    the units chosen. Only a lower value is taken as proof of either.
+    """
+
+    def __init__(self, y: Point, multipliers: Array, unit: float) -> None:
+        self.y, self._multipliers, self._unit = y, multipliers, unit
+        self._slope = y.slope(multipliers)
+        forces = np.concatenate([y.bound_multipliers(self._slope), multipliers / y.weights])
+        self._pressed = np.abs(forces) > 1e-4 * max(min(1.0, unit), y.steepness)
+        self._held = self._pressed | (y.problem.lower == y.problem.upper)
+        self._noise = 30 * y.noise(multipliers)
+        self._projector = Subproblem(1.0, y.jacobian * y.weights[:, None], 1e-14)
+
+    def lower_point(self, tol: float) -> Point | None:
+        """A point where the Lagrangian is lower, along a direction of least curvature."""
+        y = self.y
+        curvatures, directions = self._curvatures()
+        doubt = 1e-3 * largest(curvatures)  # one-sided differences err by about this
+        for curvature, v in zip(curvatures[:3], directions, strict=False):
+            reach, slope = max(np.abs(v).dot(y.magnitude), 1e-3), self._slope.dot(v)
+            for t in (0.1, -0.1, 0.01, -0.01, 1e-3, -1e-3, 1e-3 * reach, -1e-3 * reach):
+                if t * slope * (t * t >= tol * reach**2 / 2) + t * t * (curvature - doubt) / 2 > 0:
+                    continue
+                room = np.where(self._held, 0.0, y.room(y.weights, y.slack))
+                d = self._projector.solve(-t * v, *room)[0][: v.size]
+                needed = self._noise + 1e-9 * doubt * t * t
+                if norm(d) > abs(t) / 10 and needed < self._fall(y.x + d):
+                    while norm(d) < 0.01 and self._fall(y.x + 3 * d) > self._fall(y.x + d):
+                        d = 3 * d
+                    return Point(y.problem, y.x + d)
+        return None
+
+    def in_larger_units(self, tol: float) -> Point | None:
+        """y rescaled, if the Lagrangian falls far beyond a variable's size, as from 1e-15 to 1."""
+        y, n, (lower, upper) = self.y, self.y.x.size, self.y.problem.box
+        terms, factors = y.terms(self._multipliers * self._pressed[n:]), np.ones(n)
+        suspect = (np.abs(self._slope) > 1e-4 * terms) & (terms > 0)
+        # Differences may miss a slope altogether, and its sign with it.
+        unseen = (terms < 1e4 * self._noise) & y.problem.differenced
+        suspect = (suspect | unseen) & ~self._held[:n] & (upper - lower > 10 * y.size)
+        matters = tol * min(1.0, self._unit) / 100
+        for j in sorted(suspect.nonzero()[0], key=terms.item)[:DIRECTIONS]:
+            for sign in (1, -1) if unseen[j] else (-np.sign(self._slope[j]),):
+                x, deepest = y.x.copy(), self._noise
+                for move in y.size[j] * FAR_MOVES:
+                    x[j] = y.x[j] + sign * move
+                    if (fall := self._fall(x, feasibly=True)) > deepest:
+                        factors[j], deepest = move if fall > matters else 1.0, fall
+                    rose = not fall > deepest - 2 * self._noise
+                    if rose or deepest > self._unit or not lower[j] < x[j] < upper[j]:
+                        break
+        return y.in_units(factors) if largest(factors) > 1 else None
+
+    def _fall(self, x: Array, feasibly: bool = False) -> float:
+        """``feasibly``: none counts beyond a limit that has no multiplier to charge for it."""
+        y, values = self.y, self.y.problem.values_at(x)
+        if feasibly:
+            excess = (values[1:] - clip(values[1:], *y.problem.limits)) * ~self._held[x.size :]
+            if not within(excess, np.abs(y.violation) + y.slopes):
+                return -np.inf
+        falls = y.values - values
+        return falls[0] + self._multipliers.dot(falls[1:])
+
+    def _curvatures(self) -> tuple[Array, Array]:
+        """The Hessian's eigenvalues and vectors in the free directions.
+
+        Differences of values serve for a few directions. Among many, Lanczos steps on
+        differences of gradients pick out the extreme ones.
+        """
+        y, n, (lower, upper) = self.y, self.y.x.size, self.y.problem.box
+        few = n - np.count_nonzero(self._held) <= (DIRECTIONS if y.problem.differenced else FEW)
+        blur = min(self._noise / self._unit, 1e-4)
+        h = max(1e-4, blur**0.25) if few else max(1e-5, blur**0.5)
+        margin = np.minimum(2 * h, (upper - lower) / 2) * ~self._held[:n]
+        centre, falls = y, [0.0]
+        if np.count_nonzero((x := clip(y.x, lower + margin, upper - margin)) - y.x):
+            centre, falls = Point(y.problem, x), [self._fall(x) if few else 0.0]
+        basis, hessian, image = np.empty((0, n)), np.zeros((DIRECTIONS, DIRECTIONS)), np.zeros(n)
+        for k in range(DIRECTIONS):  # an erratic term carries on where Krylov's space ends
+            v = image / (norm(image) or 1.0) + 1e-3 * np.sin((np.arange(1, n + 1) + k * n) ** 2)
+            for _ in range(2):
+                v = self._projector.step(self._held, basis.dot(v).dot(basis) - v, 0.0)
+            if not norm(v) > 1e-8:
+                break
+            basis = np.concatenate([basis, [v / norm(v)]])
+            ahead = centre.x + h * basis[k]
+            if few:
+                falls.append(self._fall(ahead))
+                for j, w in enumerate(basis):
+                    corner = self._fall(ahead + h * w)
+                    hessian[k, j] = (falls[-1] - falls[0] + (falls[j + 1] - corner)) / h**2
+            else:
+                bend = Point(y.problem, ahead).slope(self._multipliers)
+                image = (bend - centre.slope(self._multipliers)) / h
+                hessian[k, : k + 1] = basis.dot(image)
+        hessian[~np.isfinite(hessian)] = 0.0
+        curvatures, vectors = np.linalg.eigh(hessian[: len(basis), : len(basis)], "L")
+        return curvatures, vectors.T.dot(basis)

@@ -33,7 +33,9 @@ class Region:
         self.scaled_gradient = norm(np.sqrt(self.v) * g)  # ‖D⁻¹g‖
         self.descent = -self.v * g
         self.tau = (self.scaled_gradient / norm(self.J @ self.descent)) ** 2
-        self.newton = _minimum_norm(self.J, -self.F)  # (3.44)
+        m, n = self.J.shape  # (3.44), by QR with pivoting, which also serves when J loses rank
+        padded, pivots = np.append(-self.F, np.zeros(max(0, n - m))), np.zeros(n, np.int32)
+        self.newton = lapack.dgelsy(self.J, padded, pivots, 1e-14, 64 * (m + n + 1))[1][:n]
 
     def length(self, p: Array) -> float:
         return np.sqrt(p.dot(p / self.v))  # ‖Dp‖
@@ -66,13 +68,6 @@ class Region:
         if self.decrease(p) >= BETA_1 * self.decrease(self.truncated(cauchy)):
             return p, "newton" if inside else "dogleg"
         return self.truncated(factor * cauchy), "cauchy"
-
-
-def _minimum_norm(J: Array, right: Array) -> Array:
-    """By QR with pivoting, which also serves when J loses rank."""
-    m, n = J.shape
-    padded, pivots = np.concatenate([right, np.zeros(max(0, n - m))]), np.zeros(n, np.int32)
-    return lapack.dgelsy(J, padded, pivots, 1e-14, 64 * (m + n + 1))[1][:n]
 
 
 def dogleg_steps(

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from ipmlib.restoration.model import Point, all_finite, clip, largest, norm
-from ipmlib.restoration.precision import is_noise, measured
 from ipmlib.restoration.scaling import MISFIT, recentred, rescaled, shrunk
+from ipmlib.restoration.status import is_noise, measured
 from ipmlib.restoration.subproblem import Subproblem
 from ipmlib.result import Array
 
 Step = tuple[Point, dict[str, Any]]
+Steps = Iterator[Step]
 
 UNDAMPED = 1e-20
 LONGEST_STEP = 100.0  # times the size of x
@@ -20,7 +21,7 @@ RESTART_RADII = (0.01, 0.3, 1.0, 3.0, 3.0, 30.0)
 PATIENCE = 10
 
 
-def restoration_steps(start: Point) -> Iterator[Step]:
+def restoration_steps(start: Point) -> Steps:
     """Ever more feasible points. Ends only when restarts cannot leave a local minimum either."""
     point = yield from descent(start)
     point, _ = measured(point, np.zeros(1 + point.c.size))
@@ -43,7 +44,7 @@ def restoration_steps(start: Point) -> Iterator[Step]:
     yield from descent(point, rows=False, columns=True)
 
 
-def system_steps(start: Point, rescalings: int = 5) -> Iterator[Step]:
+def system_steps(start: Point, rescalings: int = 5) -> Steps:
     """The restoration's steps, begun afresh if x turns out to lie far below its scales."""
     point = start
     for k, (point, record) in enumerate(restoration_steps(start), 1):

@@ -9,11 +9,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import blas, lapack
 
 from ipmlib import checks
 from ipmlib.result import Array
 
 EPSILON = float(np.finfo(float).eps)
+ON_BOUND = 1e-9  # of a variable's scale
 ALWAYS_DENSE = 400  # variables plus constraints
 DENSE_SHARE = 0.05  # of that number squared, as nonzeros of the Jacobian
 _Value = TypeVar("_Value")
@@ -33,8 +35,8 @@ class Function:
 
     value: Callable[[Array], Any]
     derivative: Callable[[Array], Any] | None
-    owner: str
-    size: int
+    owner: str = ""
+    size: int = 1
     known: tuple[Array, Array] | None = None  # the point and values that revealed the size
     steps: Array | None = None  # of central differences, in units of each variable's size
 
@@ -62,21 +64,22 @@ class Problem:
     ) -> None:
         self.objective, self.constraints, self.functions = f, c, [f, *c] if f else c
         self.n, self.m = scale.size, lower.size - scale.size
-        self.lower, self.upper, self.scale = lower, upper, np.ones(self.n)
+        self.lower, self.upper = lower, upper
+        self.scale = self.ones = np.ones(self.n)
         # Where magnitudes are measured from, and the largest so far.
         self.origin, self.visited = np.zeros(self.n), np.zeros(self.n)
         self.rescale(scale)
         self.first_terms = np.zeros(self.m)  # how large each constraint was at the start
         self.explored: list[Array] = []  # c where restarts of the restoration began and ended
         self.eps: Array | None = None  # the user's own steps for differences
-        self.has_bounds = bool(np.count_nonzero(np.isfinite(self.box)))
+        self.has_bounds, self.movable = bool(np.isfinite(self.box).any()), np.less(*self.box)
         self.has_inequalities = bool(np.count_nonzero(np.less(*self.limits)))
-        self.movable = np.less(*self.box)
         self.counts = {"nfev": 0, "njev": 0, "constr_nfev": 0, "constr_njev": 0}
         self.differenced = self.rough = any(each.derivative is None for each in self.functions)
         self.dense: bool | None = None  # settled by the first Jacobian
 
-    def rescale(self, factors: Array) -> None:
+    def rescale(self, sizes: Array) -> None:
+        factors = np.ldexp(1.0, np.rint(np.log2(sizes)).astype(int))
         units = np.concatenate([factors, np.ones(self.m)])
         self.lower, self.upper = self.lower / units, self.upper / units
         self.scale, self.box = self.scale * factors, (self.lower[: self.n], self.upper[: self.n])
@@ -85,23 +88,31 @@ class Problem:
         self.noise = np.zeros(1 + self.m)  # of f and of c, once it is measured over these scales
 
     def evaluate(self, function: Function, x: Array) -> Array:
+        """Here alone, x is in the user's units."""
         if function is self.objective:
             self.counts["nfev"] += 1
         elif function is self.constraints[0]:
             self.counts["constr_nfev"] += 1
-        x, known, function.known = x * self.scale, function.known, None
+        known, function.known = function.known, None
         if known and known[0].tobytes() == x.tobytes():
             return known[1]
-        values = real(name := function.owner + "fun", function.value(x)).ravel()
+        values = real(name := function.owner + "fun", function.value(x.copy())).ravel()
         if values.size != function.size:
             raise ValueError(f"{name} must return {function.size} value(s), not {values.size}")
         return values
+
+    def values_at(self, x: Array) -> Array:
+        """f and c where no step has asked for them, and so NaN if the functions raise there."""
+        try:
+            return Point(self, x).values
+        except (ArithmeticError, ValueError):  # as math.exp and math.log raise
+            return np.full(1 + self.m, np.nan)
 
     def differentiate(self, function: Function, point: "Point", value: Any) -> Any:
         """The user's derivative, or differences: forward ones until better steps are known."""
         if function.derivative is None:
             return self.differences(function, point.x, np.ravel(value), point.steps(function))
-        J, name = function.derivative(point.x * self.scale), function.owner + "jac"
+        J, name = function.derivative(point.user_x.copy()), function.owner + "jac"
         if whole := isinstance(J, np.ndarray) or not sparse.issparse(J):
             J = real(name, J)
         if J.shape != (shape := (function.size, self.n)):
@@ -116,18 +127,16 @@ class Problem:
         J = np.zeros((value.size, self.n))
         for j, (h, low, high) in enumerate(zip(steps, *self.box, strict=True)):
             forward, back = min(h, (high - x[j]) / 2), -min(h, (x[j] - low) / 2)
-            stencils = [(forward, 2 * forward), (back, 2 * back)]
-            if forward < -back:
-                stencils.reverse()
-            if forward == -back and not self.rough:
-                stencils.insert(0, (forward, back))
-            for stencil in stencils:  # the next one serves where a value is not finite
+            sides = (forward, back) if forward >= -back else (back, forward)
+            central = [sides] if forward == -back and not self.rough else []
+            for stencil in central + [(k, 2 * k) for k in sides]:  # until the values are finite
                 slopes = []
                 for offset in stencil[: 1 if self.rough else 2]:
                     moved = x.copy()
                     moved[j] = min(max(x[j] + offset, low), high)
                     if step := moved[j] - x[j]:
-                        slopes.append((step, (self.evaluate(function, moved) - value) / step))
+                        change = self.evaluate(function, moved * self.scale) - value
+                        slopes.append((step, change / step))
                 if slopes:
                     (a, near), (b, far) = slopes[0], slopes[-1]
                     J[:, j] = near if a == b else (b * near - a * far) / (b - a)
@@ -153,17 +162,19 @@ class Point:
 
     def __init__(self, problem: Problem, x: Array) -> None:
         self.problem, self.x = problem, clip(x, *problem.box) if problem.has_bounds else x
-        self._parts = parts = [problem.evaluate(each, self.x) for each in problem.constraints]
+        self.user_x = self.x * problem.scale
+        self._parts = parts = [problem.evaluate(each, self.user_x) for each in problem.constraints]
         self.c = parts[0] if len(parts) == 1 else np.concatenate(parts or [np.empty(0)])
         # An inequality is the equation c(x) = s, with its slack s as near to c(x) as it may be.
         low, high = problem.limits
         self.slack = clip(self.c, low, high) if problem.has_inequalities else low
         self.violation = self.c - self.slack
+        self.maxcv = largest(self.violation)
 
     @_lazy
     def f(self) -> float:
         objective = self.problem.objective
-        return float(self.problem.evaluate(objective, self.x)[0]) if objective else 0.0
+        return float(self.problem.evaluate(objective, self.user_x)[0]) if objective else 0.0
 
     @_lazy
     def values(self) -> Array:
@@ -183,9 +194,8 @@ class Point:
 
     @_lazy
     def jacobian(self) -> Any:
-        problem = self.problem
+        problem, pairs = self.problem, zip(self.problem.constraints, self._parts, strict=True)
         problem.counts["constr_njev"] += bool(problem.m)
-        pairs = zip(problem.constraints, self._parts, strict=True)
         return problem.stack([problem.differentiate(c, self, value) for c, value in pairs])
 
     @_lazy
@@ -195,15 +205,7 @@ class Point:
     @_lazy
     def weights(self) -> Array:
         """Factors that give the constraints' gradients unit length."""
-        return np.reciprocal(np.where(self.row_norms > 0.0, self.row_norms, 1.0))
-
-    @_lazy
-    def user_x(self) -> Array:
-        return self.x * self.problem.scale
-
-    @_lazy
-    def maxcv(self) -> float:
-        return largest(self.violation)
+        return np.reciprocal(np.where(self.row_norms, self.row_norms, 1.0))
 
     @_lazy
     def magnitude(self) -> Array:
@@ -212,7 +214,7 @@ class Point:
     @_lazy
     def size(self) -> Array:
         """What a change in each variable is measured against."""
-        return np.maximum(self.magnitude, 1.0)
+        return np.maximum(self.magnitude, self.problem.ones)
 
     @_lazy
     def f_noise(self) -> float:
@@ -236,11 +238,11 @@ class Point:
 
     def slope(self, multipliers: Array) -> Array:
         """The gradient of the Lagrangian f + λᵀc."""
-        return self.gradient + multipliers @ self.jacobian
+        return self.gradient + self.jacobian.T.dot(multipliers)
 
     def terms(self, multipliers: Array) -> Array:
         """The magnitudes that cancel in each entry of the Lagrangian's gradient."""
-        return np.abs(self.gradient) + np.abs(multipliers) @ abs(self.jacobian)
+        return np.abs(self.gradient) + abs(self.jacobian).T.dot(np.abs(multipliers))
 
     def noise(self, multipliers: Array) -> float:
         """The least change in the Lagrangian that means anything."""
@@ -262,9 +264,9 @@ class Point:
 
     def in_units(self, sizes: Array) -> "Point":
         """This point in a copy of the problem, whose variables are divided by about ``sizes``."""
-        problem, factors = copy.copy(self.problem), power_of_two(sizes)
-        problem.rescale(factors)
-        return Point(problem, self.x / factors)
+        problem = copy.copy(self.problem)
+        problem.rescale(sizes)
+        return Point(problem, self.user_x / problem.scale)
 
     def distance(self, weights: Array) -> float:
         """With the weights of a point nearby, about the distance to the feasible set."""
@@ -272,27 +274,22 @@ class Point:
 
     def room(self, weights: Array, c: Array) -> tuple[Array, Array]:
         """Bounds on a step d and on the weighted change J·d of the constraint values ``c``."""
-        here, factors = np.concatenate([self.x, c]), np.ones(self.x.size + c.size)
-        factors[self.x.size :] = weights
+        here, factors = np.concatenate([self.x, c]), np.concatenate([self.problem.ones, weights])
         return (self.problem.lower - here) * factors, (self.problem.upper - here) * factors
 
+    def inward(self, move: Array) -> Array:
+        """The move, turned or cut in each variable so as to stay in the box."""
+        ahead, back = (clip(self.x + way, *self.problem.box) - self.x for way in (move, -move))
+        return np.where(np.abs(back) > 2 * np.abs(ahead), back, ahead)
 
-def values_at(problem: Problem, x: Array) -> Array:
-    """f and c where no step has asked for them, and so NaN if the functions raise there."""
-    try:
-        return Point(problem, x).values
-    except (ArithmeticError, ValueError):  # as math.exp and math.log raise
-        return np.full(1 + problem.m, np.nan)
+    def gaps(self, slope: Array) -> Array:
+        """How far each variable can move downhill, beyond rounding."""
+        gaps = np.where(slope > 0.0, self.x - self.problem.box[0], self.problem.box[1] - self.x)
+        return np.maximum(gaps - 2 * EPSILON * np.maximum(np.abs(self.x), 1.0), 0.0)
 
-
-def inward(point: Point, move: Array) -> Array:
-    """The move, turned or cut in each variable so as to stay in the box."""
-    ahead, back = (clip(point.x + way, *point.problem.box) - point.x for way in (move, -move))
-    return np.where(np.abs(back) > 2 * np.abs(ahead), back, ahead)
-
-
-def power_of_two(sizes: Array) -> Array:
-    return np.ldexp(1.0, np.round(np.log2(sizes)).astype(int))
+    def bound_multipliers(self, slope: Array) -> Array:
+        """The part of the Lagrangian's gradient that presses a variable onto its bound."""
+        return slope * (self.problem.has_bounds and self.gaps(slope) <= ON_BOUND)
 
 
 def clip(x: Array | float, lower: Array | float, upper: Array) -> Array:
@@ -302,13 +299,12 @@ def clip(x: Array | float, lower: Array | float, upper: Array) -> Array:
 
 def norm(v: Array) -> float:
     """A numpy scalar, so that overflow and division by zero give inf rather than an error."""
-    return np.float64(math.sqrt(v.dot(v)))
+    return np.float64(math.sqrt(blas.ddot(v, v)) if v.size else 0.0)
 
 
 def largest(v: Array) -> float:
-    """The largest magnitude, or NaN if there is one. ``argmax`` has less overhead than ``max``."""
-    sizes = np.abs(v)
-    return sizes[sizes.argmax()] if sizes.size else np.float64(0)
+    """The largest magnitude, or NaN if there is one. LAPACK has less overhead than numpy."""
+    return np.float64(lapack.dlange("M", v))
 
 
 def within(v: Array, limits: Array) -> bool:
@@ -317,7 +313,7 @@ def within(v: Array, limits: Array) -> bool:
 
 
 def all_finite(v: Array) -> bool:
-    return math.isfinite(largest(v))
+    return math.isfinite(lapack.dlange("M", v))
 
 
 def dense(J: Any) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 
 from ipmlib import checks
-from ipmlib.restoration.model import Function, Point, Problem, all_finite, clip, power_of_two, real
+from ipmlib.restoration.model import Function, Point, Problem, all_finite, clip, real
 from ipmlib.restoration.scaling import recentred, rescaled
 from ipmlib.result import Array
 
@@ -70,7 +70,7 @@ def system_start(fun: Any, x0: Any, jac: Any, bounds: Any, args: Any, *, scaled:
 
 
 def _function(fun: Any, jac: Any, args: Any, x0: Array | None, owner: str = "") -> Function:
-    """Bind ``args``, and learn the number of values at ``x0`` (None for a scalar function)."""
+    """Bind ``args``, and learn the number of values at ``x0`` (None for the objective)."""
     if not callable(fun):
         raise ValueError(f"{owner}fun must be callable, not {type(fun).__name__}")
     args = args if isinstance(args, tuple) else (args,)
@@ -82,7 +82,7 @@ def _function(fun: Any, jac: Any, args: Any, x0: Array | None, owner: str = "") 
     elif jac is not None:
         checks.choice(f"{owner}jac, if not callable,", jac, (False, "2-point", "3-point", "cs"))
     if x0 is None:
-        return Function(value, derivative, owner, size=1)
+        return Function(value, derivative)
     values = real(f"{owner}fun", value(x0.copy())).ravel()
     return Function(value, derivative, owner, values.size, known=(x0, values))
 
@@ -117,8 +117,7 @@ def _constraint(name: str, given: Any, x0: Array) -> Rows:
         for key in given:
             checks.choice(f"a key of {name.strip()}", key, ("type", "fun", "jac", "args"))
         kind = checks.choice(f"{name}type", str(given.get("type")).lower(), ("eq", "ineq"))
-        args = given.get("args", ())
-        args = tuple(args) if isinstance(args, list) else args
+        args = tuple(args) if isinstance(args := given.get("args", ()), list) else args
         c = _function(given.get("fun"), given.get("jac"), args, x0, name)
         return c, np.zeros(c.size), np.full(c.size, 0.0 if kind == "eq" else np.inf)
     else:
@@ -134,11 +133,10 @@ def _first_point(
     low, high = box
     typical = np.minimum(np.maximum(np.abs(x0), 1.0), np.where(low < high, high - low, 1.0))
     # A variable that is fixed at zero must not add to the lengths of the constraints' gradients.
-    sizes = np.where(low < high, typical, np.maximum(np.abs(x0), 1e-30))
-    scale = power_of_two(sizes) if scaled else np.ones(x0.size)
+    sizes = np.where(low < high, typical, np.abs(x0) + 1e-30) if scaled else np.ones(x0.size)
     lower, upper = map(np.concatenate, zip(box, *(row[1:] for row in rows), strict=True))
-    problem = Problem(f, [row[0] for row in rows], lower, upper, scale)
-    problem.visited = np.abs(x0) / scale
+    problem = Problem(f, [row[0] for row in rows], lower, upper, sizes)
+    problem.visited = np.abs(x0) / problem.scale
     if eps is not None:
         steps = checks.vector("eps", eps, 1 if np.size(eps) == 1 else x0.size)
         checks.positive("eps", steps.min())
@@ -146,7 +144,7 @@ def _first_point(
     # Units in which the variables look like 1 were probably chosen with care, and are trusted more.
     ordinary = typical.min() > 1e-4 and typical.max() < 1e6
     for margin in (0.0, 0.01 * np.minimum(typical, high - low)):
-        point = Point(problem, clip(x0, low + margin, high - margin) / scale)
+        point = Point(problem, clip(x0, low + margin, high - margin) / problem.scale)
         if (finite := all_finite(point.values)) and scaled:
             point = recentred(point) or rescaled(point, allowed=1e4 if ordinary else 4.0) or point
         if finite and all_finite(point.row_norms):

@@ -7,7 +7,7 @@ A variable's own magnitude says little when it starts at or near zero. Its size 
 import numpy as np
 from scipy import sparse
 
-from ipmlib.restoration.model import Point, inward, values_at
+from ipmlib.restoration.model import Point
 from ipmlib.result import Array
 
 MISFIT = 1e3  # the scales are kept while they and the natural sizes span less than this
@@ -23,10 +23,8 @@ def rescaled(point: Point, memory: float = MEMORY, allowed: float = MISFIT) -> P
     """The same point under better scales, or None if its scales will do."""
     problem = point.problem
     large = problem.n > MANY * (4 if problem.differenced else 1)  # differences are as dear
-    if large:  # among many variables some are small by chance
-        allowed = max(allowed, 1e5)
-    known = known_sizes(point, memory)
-    if _fit(known, allowed):
+    allowed = max(allowed, 1e5) if large else allowed  # among many, some are small by chance
+    if _fit(known := known_sizes(point, memory), allowed):
         return None
     sizes = _from_slopes(point, known) if large else _from_values(point, known)
     sizes = np.minimum(sizes, problem.box[1] - problem.box[0])
@@ -45,8 +43,8 @@ def recentred(point: Point) -> Point | None:
         return None
     here, bends = point.values, np.ones(1 + problem.m, bool)
     for shares in np.random.default_rng(0).uniform(-NUDGE, NUDGE, (2, far.size)):
-        move = inward(point, shares * far * point.size) / 2
-        one, two = (values_at(problem, point.x + k * move) - here for k in (1, 2))
+        move = point.inward(shares * far * point.size) / 2
+        one, two = (problem.values_at(point.x + k * move) - here for k in (1, 2))
         bends &= ~(np.abs(two - 2 * one) <= np.abs(one) / 2 + 1e-6 * np.abs(here))
     if not bends.any():
         return None
@@ -59,12 +57,9 @@ def recentred(point: Point) -> Point | None:
 
 def shrunk(point: Point, allowed: float = MISFIT) -> Point | None:
     """The same point under better scales, if some scale has proved far too large."""
-    known = known_sizes(point)
-    if np.count_nonzero(known * (known < 1 / allowed)) and (
-        fresh := rescaled(point, allowed=allowed)
-    ):
-        return fresh if (allowed * fresh.problem.scale < point.problem.scale).any() else None
-    return None
+    known, scale = known_sizes(point), point.problem.scale
+    fresh = rescaled(point, allowed=allowed) if known[known < 1 / allowed].any() else None
+    return fresh if fresh and (allowed * fresh.problem.scale < scale).any() else None
 
 
 def coarser(point: Point) -> Point | None:
@@ -75,10 +70,9 @@ def coarser(point: Point) -> Point | None:
 
 def known_sizes(point: Point, memory: float = MEMORY) -> Array:
     """What the run has shown of each variable's size: 0 if it has never left zero."""
-    problem = point.problem
-    known = np.maximum(point.magnitude, memory * problem.visited)
-    rounded_zero = (problem.visited == 0) & (known > 0)
-    return np.where(rounded_zero | ~problem.movable, 1.0, known)
+    known = np.maximum(point.magnitude, memory * point.problem.visited)
+    rounded_zero = (point.problem.visited == 0) & (known > 0)
+    return np.where(rounded_zero | ~point.problem.movable, 1.0, known)
 
 
 def _fit(sizes: Array, allowed: float) -> bool:
@@ -153,4 +147,4 @@ def _change(point: Point, j: np.intp, move: float) -> Array:
     """How much f and each constraint change when variable j moves, towards its farther bound."""
     x, (lower, upper) = point.x.copy(), point.problem.box
     x[j] += move if upper[j] - x[j] >= min(move, x[j] - lower[j]) else -move
-    return np.abs(values_at(point.problem, x) - point.values)
+    return np.abs(point.problem.values_at(x) - point.values)

@@ -3,8 +3,8 @@
 import functools
 import inspect
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, TypeVar, cast
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
@@ -12,14 +12,12 @@ from scipy.optimize import OptimizeResult
 from ipmlib import checks
 from ipmlib.restoration.default import Run
 from ipmlib.restoration.dogleg import dogleg_steps
-from ipmlib.restoration.gauss_newton import Step, system_steps
+from ipmlib.restoration.gauss_newton import Steps, system_steps
 from ipmlib.restoration.model import Point, norm
 from ipmlib.restoration.program import as_list, program_start, system_start
 from ipmlib.restoration.spectral import Spectral, Tangent
-from ipmlib.restoration.status import INFEASIBLE, bound_multipliers, holds, is_root, unrestored
+from ipmlib.restoration.status import holds, is_root, kkt_error, unit_of, unrestored
 from ipmlib.result import Callback, History, Status
-
-_Solver = TypeVar("_Solver", bound=Callable[..., Any])
 
 # The options that users of SLSQP and trust-constr bring along.
 HONOURED = ("ftol", "gtol", "eps", "disp", "verbose")
@@ -47,27 +45,22 @@ def solve_box_system(
 
     Parameters
     ----------
-    fun : callable
-        ``fun(x, *args)`` returns F(x). It is never called outside the bounds.
-    x0 : array_like
-        The start, which is moved into the box.
+    fun, x0, args
+        ``fun(x, *args)`` returns F(x), and is never called outside the box. x0 is moved into it.
     jac : callable or True, optional
         The Jacobian, dense or sparse. True means that ``fun`` returns (F, Jacobian).
         Finite differences stand in for a missing one.
     bounds : (lower, upper) or scipy.optimize.Bounds, optional
         Numbers or vectors; None and ±inf mean no bound.
-    args : tuple
-        Further arguments of ``fun`` and ``jac``.
     method : {"auto", "dogleg"}
         "auto" takes damped minimum-norm Gauss–Newton steps within the box, and restarts
         from local minima of ‖F‖. "dogleg" is the published trust-region Algorithm 3.3.
     tol : float
         Success means ‖F(x)‖₂ ≤ tol. "auto" also wants F small beside its own terms and the
         last step small beside x, and excuses what is only rounding in large terms.
-    maxiter : int
-        The limit on iterations.
-    callback : callable, optional
-        Gets each iteration's record with ``x``. It may raise StopIteration.
+    maxiter, callback
+        The limit on iterations, and a function that gets each one's record with ``x``. It may
+        raise StopIteration.
 
     Returns
     -------
@@ -84,12 +77,7 @@ def solve_box_system(
 
 
 def follow(
-    start: Point,
-    steps: Iterator[Step],
-    tol: float,
-    maxiter: int,
-    callback: Any,
-    published: bool = True,
+    start: Point, steps: Steps, tol: float, maxiter: int, callback: Any, published: bool = True
 ) -> OptimizeResult:
     """Take a system solver's steps up to a root. The ``published`` test is ‖F‖ ≤ tol alone."""
     tol, maxiter = checks.positive("tol", tol), checks.integer("maxiter", maxiter)
@@ -120,12 +108,12 @@ def follow(
     return history.result(best.user_x, best.c, status, message, **work, steps=kinds)
 
 
-def _takes_options(solver: _Solver) -> _Solver:
+def _takes_options(solver: Callable[..., OptimizeResult]) -> Callable[..., OptimizeResult]:
     """Turn ``options={...}`` into keywords, as ``minimize`` does, and refuse unknown ones."""
     valid = [*list(inspect.signature(solver).parameters)[:-1], *HONOURED]
 
     @functools.wraps(solver)
-    def unpacked(*args: Any, options: Any = None, **keywords: Any) -> Any:
+    def unpacked(*args: Any, options: Any = None, **keywords: Any) -> OptimizeResult:
         if not isinstance(options := {} if options is None else options, Mapping):
             raise ValueError(f"options must be a dict or None, not {type(options).__name__}")
         for name in (*options, *keywords):
@@ -136,7 +124,7 @@ def _takes_options(solver: _Solver) -> _Solver:
                 raise ValueError(f"unknown option {name!r}; {takes}")
         return solver(*args, **keywords, **options)
 
-    return cast(_Solver, unpacked)
+    return unpacked
 
 
 def _with_record(callback: Any) -> Any:
@@ -152,10 +140,8 @@ def _with_record(callback: Any) -> Any:
         if callback(record.x, record):
             raise StopIteration
 
-    needed = sum(
-        p.kind <= p.POSITIONAL_OR_KEYWORD and p.default is p.empty for p in parameters.values()
-    )
-    return stop_if_true if needed == 2 else callback
+    positional = [p for p in parameters.values() if p.kind <= p.POSITIONAL_OR_KEYWORD]
+    return stop_if_true if sum(p.default is p.empty for p in positional) == 2 else callback
 
 
 def _honour(options: dict[str, Any], tol: float | None, unkept: list[Any]) -> float:
@@ -204,32 +190,22 @@ def inexact_restoration(
         ``NonlinearConstraint`` objects, with dense or sparse Jacobians. Finite differences
         stand in for missing derivatives. Under "auto" nothing is evaluated outside the
         bounds, and a NaN at a trial point shortens the step.
-    hess, hessp
-        Not used; giving one raises a warning.
     method : {"auto", "spectral"}
-        "auto" takes quasi-Newton tangent steps on the Lagrangian. "spectral" is the
-        published Algorithm 2.1.
+        Quasi-Newton tangent steps on the Lagrangian, or the published Algorithm 2.1.
     k_trial : int, "round(eta)" or "max(10,round(eta))"
         For "spectral": the limit on repeated tangent steps (Algorithm 2.2).
-    reading : {"plain", "stated", "recovered"}
-        For "spectral": "plain" halves θ in step 6. "stated" takes the largest θ that passes,
-        and starts each restoration with at least the smallest trust radius. "recovered" also
-        skips a tangent step that is short enough for the stopping test.
-    projection : "exact", "differences" or callable
-        For "spectral": the tangent step. "differences" imitates a general solver that is given
-        no gradient. Your own is ``d = projection(y, eta)``; see ``restoration.spectral.Tangent``.
-    tol : float
-        The bound on ``optimality`` and on ``maxcv``; 1e-6 by default.
-    maxiter : int
-        The limit on iterations; by default 3000, or 500 for "spectral".
+    reading, projection
+        For "spectral": "plain", "stated" or "recovered", as ``restoration.spectral.Spectral``
+        explains; and "exact", "differences" or a ``restoration.spectral.Tangent`` of your own.
+    tol, maxiter
+        The bound on ``optimality`` and ``maxcv`` (1e-6), and on iterations (3000; "spectral" 500).
     callback : callable, optional
         Gets each iteration's record with ``x``, or only the point if its parameter is
         named ``x`` or ``xk``, or both if it takes two. It may raise StopIteration.
     ftol, gtol, eps, disp, verbose
         As for SLSQP and trust-constr: the first two set ``tol``, ``eps`` is the step for
-        differences, and the others print the outcome. Their other options raise a warning.
-    options : dict, optional
-        Any of these keywords, gathered as for ``minimize``.
+        differences, and the others print the outcome. Their other options, ``hess`` and ``hessp``
+        raise a warning. Any keyword may be given in ``options={...}``, as for ``minimize``.
 
     Returns
     -------
@@ -250,20 +226,18 @@ def inexact_restoration(
     unkept = [*constraints, bounds] if spectral else constraints
     tol = _honour({"hess": hess, "hessp": hessp, **options}, tol, unkept)
     maxiter = (500 if spectral else 3000) if maxiter is None else checks.integer("maxiter", maxiter)
-    history, how = (
-        History(_with_record(callback)),
-        {"scaled": not spectral, "eps": options.get("eps")},
-    )
+    history, eps = History(_with_record(callback)), options.get("eps")
     with np.errstate(all="ignore"):
-        start = program_start(fun, x0, args, jac, bounds, constraints, **how)
+        start = program_start(fun, x0, args, jac, bounds, constraints, scaled=not spectral, eps=eps)
         run = start, tol, maxiter, history
         end = spectral.minimise(*run) if spectral else Run(*run).minimise()
-        y, scale = end.point, end.point.problem.scale
-        message = INFEASIBLE.format("constraints", y.maxcv) * (end.status == Status.INFEASIBLE)
-        result = history.result(y.user_x, y.f, end.status, end.message or message)
-        result.update(start.problem.counts, maxcv=float(y.maxcv), optimality=float(end.optimality))
+        y, scale, error = end.point, end.point.problem.scale, end.optimality
+        if np.isnan(error) and holds(y, tol):
+            error = kkt_error(y, end.multipliers, unit_of(y, abs(y.f - start.f)))
+        result = history.result(y.user_x, y.f, end.status, end.message)
+        result.update(start.problem.counts, maxcv=float(y.maxcv), optimality=float(error))
         result.update(jac=y.gradient / scale, multipliers=0.0 - end.multipliers)
-        result.bound_multipliers = bound_multipliers(y, y.slope(end.multipliers)) / scale + 0.0
+        result.bound_multipliers = y.bound_multipliers(y.slope(end.multipliers)) / scale + 0.0
     if spectral:
         result.update(stop_code=int(spectral.stop), inner_iterations=spectral.inner_iterations)
     if options.get("disp") or options.get("verbose"):

@@ -11,7 +11,7 @@ import numpy as np
 from ipmlib import checks
 from ipmlib.restoration.dogleg import SMALLEST_RADIUS, dogleg_steps
 from ipmlib.restoration.model import EPSILON, Function, Point, Problem, clip, dense, largest, norm
-from ipmlib.restoration.status import Outcome, kkt_error
+from ipmlib.restoration.status import INFEASIBLE, Outcome, kkt_error
 from ipmlib.restoration.subproblem import Subproblem
 from ipmlib.result import Array, History, Status
 
@@ -19,7 +19,7 @@ from ipmlib.result import Array, History, Status
 R, BETA = 0.5, 1e6
 ALPHA = 0.1
 ETA_MIN, ETA_MAX = 1e-3, 1e3
-SMALLEST_STEP, SMALLEST_THETA = 1e-8, 1e-5
+STEP_LENGTHS, SMALLEST_THETA = [0.5**k for k in range(27)], 1e-5  # t is halved while above 1e-8
 RESTORATION_STEPS = 5000
 FEASIBLE, STATIONARY, MOST_VALUES = 1e-4, 1e-6, 1000  # for the projection by differences
 SLACKNESS = 1e-26  # its rows must hold to rounding error, or their error would mask the noise
@@ -60,10 +60,9 @@ with C′(y)d = 0 and y + d in the box. Its length is the measure of optimality 
 
 def _projected(y: Point, eta: float) -> tuple[Array, Array]:
     """The solution of (2.9), and its estimate of the problem's multipliers."""
-    n, weights = y.problem.n, y.weights
-    subproblem = Subproblem(1.0, y.jacobian * weights[:, None], 1e-16)
-    values, multipliers, _ = subproblem.solve(eta * y.gradient, *y.room(weights, y.slack))
-    return np.nan_to_num(values[:n]), multipliers[n:] * weights / eta
+    n, subproblem = y.problem.n, Subproblem(1.0, y.jacobian * y.weights[:, None], 1e-16)
+    values, multipliers, _ = subproblem.solve(eta * y.gradient, *y.room(y.weights, y.slack))
+    return np.nan_to_num(values[:n]), multipliers[n:] * y.weights / eta
 
 
 def exact_projection(y: Point, eta: float) -> Array:
@@ -149,8 +148,7 @@ class Spectral:
             checks.choice("projection, if not callable,", self.projection, PROJECTIONS)
 
     def minimise(self, start: Point, tol: float, maxiter: int, history: History) -> Outcome:
-        n = start.problem.n
-        self._n, self._history = n, history
+        self._n, self._history = start.problem.n, history
         self._feasible, self._stationary = tol, 100 * tol  # ε₁ and ε₂ of (4.14)
         self.inner_iterations, self.tangent_norm = 0, np.nan
         y, self.stop = self.iterate(_with_slacks(start), maxiter)
@@ -158,11 +156,12 @@ class Spectral:
         if history.records:
             multipliers = _projected(y, history.records[-1]["eta"])[1]
         if y.problem is not start.problem:
-            y = Point(start.problem, y.x[:n])
+            y = Point(start.problem, y.x[: self._n])
         error = kkt_error(y, multipliers, 1.0)
-        if error <= tol and (np.abs(y.violation) <= np.maximum(tol, 8 * y.c_rounding)).all():
+        if error <= tol and (np.abs(y.violation) <= np.maximum(tol, 8 * y.c_noise)).all():
             return Outcome(y, multipliers, Status.OPTIMAL, optimality=error)
-        return Outcome(y, multipliers, _STATUS.get(self.stop, Status.STALLED), optimality=error)
+        message = INFEASIBLE.format("constraints", y.maxcv) * (self.stop == Stop.NOT_RESTORED)
+        return Outcome(y, multipliers, _STATUS.get(self.stop, Status.STALLED), message, error)
 
     def repetitions(self, eta: float) -> int:
         return ADAPTIVE[self.k_trial](eta) if isinstance(self.k_trial, str) else self.k_trial
@@ -201,24 +200,20 @@ class Spectral:
 
     def search(self, x: Point, y: Point, d: Array, theta: float) -> tuple[Point | None, float]:
         """Steps 5 to 7: the accepted z and its weight. There is no z if t or θ sinks too far."""
-        t, z = 1.0, Point(y.problem, y.x + d)
-        while not z.f <= y.f + ALPHA * t * (y.gradient @ d):  # step 5, (2.28)
-            if (t := t / 2) <= SMALLEST_STEP:
-                return None, theta
+        gain, descends = norm(x.violation) - norm(y.violation), False
+        for t in STEP_LENGTHS:
             z = Point(y.problem, y.x + t * d)
-
-        gain = norm(x.violation) - norm(y.violation)
-        while True:
+            descends = descends or z.f <= y.f + ALPHA * t * y.gradient.dot(d)  # step 5, (2.28)
+            if not descends:
+                continue
             fall = x.f - z.f
             if (theta := self._lowered(theta, fall, gain)) <= SMALLEST_THETA:  # step 6, (2.29)
-                return None, theta
+                break
             predicted = theta * fall + (1 - theta) * gain
             actual = theta * fall + (1 - theta) * (norm(x.violation) - norm(z.violation))
             if actual >= self.acceptance * predicted:  # step 7, (2.32)
                 return z, theta
-            if (t := t / 2) <= SMALLEST_STEP:
-                return None, theta
-            z = Point(y.problem, y.x + t * d)
+        return None, theta
 
     def _record(self, y: Point, d: Array, eta: float, theta: float) -> bool:
         """Add the pass to the history. True if the callback asks to stop."""
@@ -242,8 +237,7 @@ class Spectral:
         reach = BETA * infeasibility
         box = np.maximum(lower, x.x - reach), np.minimum(upper, x.x + reach)
         least_first = 0.0 if self.reading == "plain" else SMALLEST_RADIUS
-        steps = dogleg_steps(x, *box, least_first=least_first)
-        for y, _ in islice(steps, RESTORATION_STEPS):
+        for y, _ in islice(dogleg_steps(x, *box, least_first=least_first), RESTORATION_STEPS):
             if norm(y.violation) <= R * infeasibility:
                 return y
         return x if infeasibility <= self._feasible else None
@@ -255,8 +249,7 @@ class Spectral:
 
     def _repeat(self, x: Point, y: Point, eta: float) -> tuple[Point, Array, list[Array]]:
         """Algorithm 2.2: take whole tangent steps while they leave the point restored."""
-        d, tried = self._tangent(y, eta), []
-        infeasibility = norm(x.violation)
+        d, tried, infeasibility = self._tangent(y, eta), [], norm(x.violation)
         for _ in range(self.repetitions(eta)):
             if norm(d) <= self._stationary:
                 break
@@ -272,8 +265,7 @@ class Spectral:
 
 def first_eta(x: Point) -> float:
     """(4.1)–(4.4): the spectral step between x ± 0.01, which may lie outside the box."""
-    problem = x.problem
-    free = np.full(problem.n, np.inf)
+    problem, free = x.problem, np.full(x.x.size, np.inf)
     unboxed = Problem(problem.objective, [], -free, free, problem.scale)
     unboxed.counts = problem.counts
     w = Point(unboxed, x.x + 0.01).gradient - Point(unboxed, x.x - 0.01).gradient
@@ -284,25 +276,20 @@ def first_eta(x: Point) -> float:
 def _with_slacks(start: Point) -> Point:
     """The same start in the form (2.1): each inequality gets a slack variable of its own."""
     problem, n, m = start.problem, start.problem.n, start.problem.m
-    low, high = problem.limits
-    loose = low < high
-    if not loose.any():
+    if not problem.has_inequalities:
         return start
+    (low, high), loose = problem.limits, np.less(*problem.limits)
     checks.within_limit("the spectral method's slacks", 8.0 * m * (n + m))
     slacks, level = np.eye(m)[:, loose], np.where(loose, 0.0, low)
-    given = problem.objective
-    assert given is not None
     objective = Function(
-        lambda v: problem.evaluate(given, v[:n]),
+        lambda v: problem.evaluate(problem.functions[0], v[:n]),
         lambda v: np.append(Point(problem, v[:n]).gradient, np.zeros(loose.sum())),
-        *("", 1),
     )
     equations = Function(
         lambda v: Point(problem, v[:n]).c - slacks @ v[n:],
         lambda v: np.hstack([dense(Point(problem, v[:n]).jacobian), -slacks]),
         *("constraints ", m),
     )
-    lower = np.concatenate([problem.box[0], low[loose], level])
-    upper = np.concatenate([problem.box[1], high[loose], level])
+    lower, upper = np.hstack([problem.box, (low[loose], high[loose]), (level, level)])
     extended = Problem(objective, [equations], lower, upper, np.ones(n + loose.sum()))
     return Point(extended, np.append(start.x, start.slack[loose]))

@@ -63,8 +63,7 @@ class Curvature:
         su = s.dot(u)
         if self._fresh and su > 0:  # start from the spectral step (2.16)
             self.matrix = self._from_pairs(su / s.dot(s))
-        Bs = self.matrix.dot(s)
-        sBs = s.dot(Bs)
+        sBs = s.dot(Bs := self.matrix.dot(s))
         if not (sBs > 0 and abs(su) < np.inf):
             return
         self._fresh = False
@@ -72,8 +71,7 @@ class Curvature:
             shrink = max(su / sBs, 0.5)
             self.matrix, Bs, sBs = shrink * self.matrix, shrink * Bs, shrink * sBs
         if su < 0.2 * sBs:  # Powell's damping keeps the model convex
-            u = Bs + 0.8 * sBs / (sBs - su) * (u - Bs)
-            su = 0.2 * sBs
+            u, su = Bs + 0.8 * sBs / (sBs - su) * (u - Bs), 0.2 * sBs
         if self._dense:
             self.matrix = self.matrix + u[:, None] * (u / su) - Bs[:, None] * (Bs / sBs)
         else:
@@ -244,7 +242,8 @@ class Subproblem:
         if added is not None:
             K = K + (np.diag(added) if isinstance(K, np.ndarray) else sparse.diags_array(added))
         if isinstance(K, np.ndarray):
-            lu, pivots, _ = lapack.dgetrf(K.compress(keep, 0).compress(keep, 1))
+            kept = keep.nonzero()[0]
+            lu, pivots, _ = lapack.dgetrf(K.take(kept, 0).take(kept, 1))
             return lambda right: lapack.dgetrs(lu, pivots, right)[0]
         try:
             solve = splu(K[:, keep][keep], diag_pivot_thresh=0.01).solve
