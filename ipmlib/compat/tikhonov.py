@@ -16,7 +16,7 @@ from ipmlib.studies.tikhonov import cases, figures, own, tables
 from ipmlib.studies.tikhonov.tables import ACCURACY, COLUMNS, COUNTS, PROBLEM
 from ipmlib.workbook.book import Workbook
 from ipmlib.workbook.compare import Cause, Column, Row, Rule, align, exact, factor, missing
-from ipmlib.workbook.plots import panels
+from ipmlib.workbook.plots import panels, with_legend
 
 Rules = Mapping[str, Rule]
 UNDECIDED = "is undecided within the budgets"
@@ -241,16 +241,14 @@ def phantoms(side: int, runs: pd.DataFrame) -> Figure:
 
 def errors_on_the_way(starts: pd.DataFrame, run: Any, printed: Any | None) -> Figure:
     """The error against the CG steps spent: within the least-squares start, then each iterate's."""
-    figure, ax = panels()
+    _, ax = panels()
     ax.loglog(starts.start_steps, starts.error_x, marker=".", label="CG for the start")
     if isinstance(run.errors, list) and run.errors:
         ax.plot(np.cumsum(run.steps), run.errors, marker="o", label="MPCLU's iterations")
     if printed is not None:
         ax.axhline(printed.error_x, color="0.4", linewidth=0.8)
         ax.plot(printed.cg_iterations, printed.error_x, "k*", markersize=11, label="printed")
-    ax.set(xlabel="CG steps so far", ylabel="error")
-    ax.legend()
-    return figure
+    return with_legend(ax, xlabel="CG steps so far", ylabel="error")
 
 
 def compare_methods(problem: Any, tau: str, seconds: float, noise_norm: float = 0.0) -> Any:

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import matplotlib as mpl
 import numpy as np
@@ -34,6 +34,19 @@ def panels(
     width = _PAGE_INCHES if columns > 1 else 0.7 * _PAGE_INCHES
     figure = Figure(figsize=options.pop("figsize", (width, height * rows)), layout="constrained")
     return figure, figure.subplots(rows, columns, **options)
+
+
+def with_legend(ax: Axes, loc: Any = "best", **settings: Any) -> Figure:
+    """The figure, once this panel has its legend and the ``settings`` of ``Axes.set``."""
+    ax.set(**settings)
+    ax.legend(loc=loc)
+    return cast(Figure, ax.figure)
+
+
+def shared_legend(figure: Figure, columns: int = 4, loc: Any = "outside lower center") -> Figure:
+    """The figure, with the first panel's legend standing for all."""
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc=loc, ncols=columns)
+    return figure
 
 
 def literal(text: object) -> str:
@@ -74,5 +87,4 @@ def performance_profile(
         ax.set_xscale("log", base=2)
         ax.xaxis.set_major_formatter("{x:g}")
     ax.set(xlim=(1, end), ylim=(0, 1.02), ylabel="share of problems")
-    ax.set_xlabel(f"{measure}, as a multiple of the best")
-    ax.legend(loc="lower right")
+    with_legend(ax, "lower right", xlabel=f"{measure}, as a multiple of the best")

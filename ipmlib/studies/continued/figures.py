@@ -13,7 +13,7 @@ from scipy.spatial import ConvexHull, HalfspaceIntersection
 
 from ipmlib.result import Array
 from ipmlib.studies.continued.tables import BASELINE, steps
-from ipmlib.workbook.plots import COLORS, MARKERS, literal, panels, performance_profile
+from ipmlib.workbook.plots import COLORS, MARKERS, literal, panels, performance_profile, with_legend
 
 
 def dual_paths(A: Array, b: Array, c: Array, paths: Mapping[str, list[Array]]) -> Figure:
@@ -73,13 +73,12 @@ def changes(groups: Mapping[str, pd.DataFrame], variant: str) -> Figure:
 
 def step_lengths(runs: pd.DataFrame, histories: Mapping[str, OptimizeResult]) -> Figure:
     """How long the continued steps are, and what they do to dual feasibility."""
-    figure, (left, right) = panels(1, 2)
+    _, (left, right) = panels(1, 2)
     for kind, style in {"ordinary": "-", "continued": "--"}.items():
         left.ecdf(np.maximum(steps(runs, f"{kind}_steps"), 1e-4), label=kind, linestyle=style)
     left.set(xscale="log", xlabel="step length", ylabel="share of steps no longer than this")
-    left.legend(loc="upper left")
     _convergence(right, histories, "dual_residual", "relative dual residual")
-    return figure
+    return with_legend(left, "upper left")
 
 
 def progress(results: Mapping[str, OptimizeResult]) -> Figure:
@@ -114,6 +113,5 @@ def _convergence(ax: Axes, results: Mapping[str, OptimizeResult], field: str, la
     for (name, result), marker in zip(results.items(), MARKERS, strict=False):
         values = np.maximum([record[field] for record in result.history], 1e-16)
         ax.plot(1 + np.arange(len(values)), values, marker=marker, label=name, **hollow)
-    ax.set(yscale="log", xlabel="iteration", ylabel=label)
+    with_legend(ax, yscale="log", xlabel="iteration", ylabel=label)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.legend()

@@ -11,7 +11,7 @@ from ipmlib.problems.regression import regression_problem
 from ipmlib.regression import pnorm_polyfit
 from ipmlib.result import Array
 from ipmlib.studies.pnorm.cases import constants_for
-from ipmlib.workbook.plots import COLORS, DASHES, MARKERS, panels
+from ipmlib.workbook.plots import COLORS, DASHES, MARKERS, panels, shared_legend
 
 NAMES = {
     "barrier": "barrier",
@@ -34,12 +34,6 @@ def _style(index: int, label: str) -> dict[str, Any]:
     return {"label": label, "color": color, "marker": marker, "linestyle": DASHES[index % 4]}
 
 
-def _with_legend(figure: Figure, columns: int = 4) -> Figure:
-    entries = figure.axes[0].get_legend_handles_labels()
-    figure.legend(*entries, loc="outside lower center", ncols=columns)
-    return figure
-
-
 def fits(problem: str, degree: int, powers: Sequence[float]) -> Figure:
     """The data with a fit for each p, beside what each p charges for a residual."""
     t, b = regression_problem(problem)
@@ -53,7 +47,7 @@ def fits(problem: str, degree: int, powers: Sequence[float]) -> Figure:
         right.plot(r, abs(r) ** min(p, 500), **style)
     left.set(xlabel="t", ylabel="b")
     right.set(xlabel="residual r", ylabel="$|r|^p$", ylim=(-0.05, 3))
-    return _with_legend(figure, len(powers))
+    return shared_legend(figure, len(powers))
 
 
 def at_work(
@@ -85,7 +79,7 @@ def at_work(
     plane.locator_params(nbins=5)
     progress.xaxis.get_major_locator().set_params(integer=True)
     progress.set(xlabel="iteration", ylabel=_EXCESS, title="until the rule stops it")
-    return _with_legend(figure, 3)
+    return shared_legend(figure, 3)
 
 
 def start_and_optimum(problem: str, p: float, degrees: Sequence[int]) -> Figure:
@@ -99,7 +93,7 @@ def start_and_optimum(problem: str, p: float, degrees: Sequence[int]) -> Figure:
             ax.plot(years, pnorm_polyfit(t, b, degree, power).polynomial(t), dash, label=label)
         ax.set(title=f"degree {degree}", xlabel="year")
     axes[0].set_ylabel("prime rate (%)")
-    return _with_legend(figure)
+    return shared_legend(figure)
 
 
 def printed_excess(runs: pd.DataFrame, column: str, meaning: str) -> Figure:
@@ -128,7 +122,7 @@ def convergence(runs: pd.DataFrame, accuracy: float, most: int = 40) -> Figure:
         ax.xaxis.get_major_locator().set_params(integer=True)
         ax.set(title=f"p = {p}", xlabel="iteration", ylim=(accuracy / 100, None))
     axes[0].set_ylabel(_EXCESS)
-    return _with_legend(figure)
+    return shared_legend(figure)
 
 
 def _against(runs: pd.DataFrame, x: str, measures: Mapping[str, pd.Series]) -> Figure:
@@ -139,7 +133,7 @@ def _against(runs: pd.DataFrame, x: str, measures: Mapping[str, pd.Series]) -> F
             ax.plot(group[x], values[group.index].astype(float), **_style(index, str(name)))
         ax.set(xlabel=x, xscale="linear" if x == "p" else "log")
         ax.set(ylabel=label, yscale="linear" if label == "iterations" else "log")
-    return _with_legend(figure)
+    return shared_legend(figure)
 
 
 def effort(runs: pd.DataFrame) -> Figure:

@@ -22,6 +22,7 @@ def written_out(figures: int) -> Callable[[str | float], str]:
     return lambda x: f"{Decimal(x if isinstance(x, str) else f'{x:.{figures - 1}e}'):f}"
 
 
+__getattr__ = released(__name__)
 COLUMNS = {
     "time_s": Column("time (s)", ".4f", varies=True),
     "flops": Column(varies=True),  # rounding can add a probe to GNCS's line search
@@ -185,6 +186,3 @@ def peers(book: Workbook, runs: pd.DataFrame) -> None:
         formats={"objective": ".6g", "peer_excess": ".0e", "time_s": ".4f", "peer_time_s": ".4f"},
         volatile=["iterations", "time_s", "peer_excess", "peer_time_s"],
     )
-
-
-__getattr__ = released(__name__)

@@ -17,7 +17,7 @@ from ipmlib.restoration.solve import inexact_restoration
 from ipmlib.restoration.spectral import Spectral
 from ipmlib.result import Array
 from ipmlib.studies.restoration.tables import KEYS, costs
-from ipmlib.workbook.plots import COLORS, panels, performance_profile
+from ipmlib.workbook.plots import COLORS, panels, performance_profile, shared_legend
 
 BLUE, RED, GREEN, PINK = COLORS[:4]
 GREY = "#555555"
@@ -272,8 +272,7 @@ def strategy_panels(runs: pd.DataFrame, printed: pd.DataFrame, column: str, firs
         ax.tick_params(labelsize=8.5)
     figure.supxlabel("limit on repeated steps (η: round(η); η₁₀: at least 10)", fontsize=10)
     figure.supylabel("multiple of the cost without repetition", fontsize=10)
-    figure.legend(*axes.flat[0].get_legend_handles_labels(), loc="outside upper center", ncols=4)
-    return figure
+    return shared_legend(figure, loc="outside upper center")
 
 
 def profiles(programs: pd.DataFrame, systems: pd.DataFrame) -> Figure:

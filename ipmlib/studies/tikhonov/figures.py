@@ -11,12 +11,14 @@ from matplotlib.ticker import LogLocator, MaxNLocator
 from ipmlib.compat import released
 from ipmlib.problems.inverse import CURVES, IMAGES
 from ipmlib.result import Array
-from ipmlib.workbook.plots import COLORS, DASHES, MARKERS, panels
+from ipmlib.workbook.plots import COLORS, DASHES, MARKERS, panels, shared_legend, with_legend
+
+__getattr__ = released(__name__)
 
 
 def l_curve(example: Mapping[str, Any]) -> Figure:
     alphas, misfits, norms, errors = map(np.array, example["curve"])
-    figure, (left, right) = panels(1, 2)
+    _, (left, right) = panels(1, 2)
     left.loglog(misfits, norms)
     right.loglog(alphas, errors)
     corners = {"printed corner": 1e-11, "ours": example["corner"]}
@@ -25,17 +27,15 @@ def l_curve(example: Mapping[str, Any]) -> Figure:
         style = {"marker": MARKERS[index], "c": COLORS[index + 1], "ls": "", "ms": 8 - 3 * index}
         left.plot(misfits[at], norms[at], label=f"{label}, α = {alpha:.0e}", **style)
         right.plot(alphas[at], errors[at], **style)
-    left.set(xlabel="residual ‖b − Ax‖₂", ylabel="‖x‖₂")
     left.yaxis.set_minor_formatter(lambda y, _: f"{y:g}" if f"{y:g}"[0] in "235" else "")
     left.yaxis.set_major_formatter("{x:g}")
     right.set(xlabel="α", ylabel="error ‖x − x̄‖₂", xticks=np.logspace(-18, 0, 7))
-    left.legend()
-    return figure
+    return with_legend(left, xlabel="residual ‖b − Ax‖₂", ylabel="‖x‖₂")
 
 
 def at_work(A: Any, b: Array, truth: Array, results: Mapping[str, Any]) -> Figure:
     """Runs on one problem: their answers, their gaps and their CG steps, and the first one's y."""
-    figure, ((answers, signs), (gaps, steps)) = panels(2, 2, height=2.9)
+    _, ((answers, signs), (gaps, steps)) = panels(2, 2, height=2.9)
     answers.plot(truth, color="black", linestyle="--", label="exact")
     for index, (name, result) in enumerate(results.items()):
         history = pd.DataFrame(result.history, columns=["nit", "gap", "cg_iterations"])
@@ -47,12 +47,10 @@ def at_work(A: Any, b: Array, truth: Array, results: Mapping[str, Any]) -> Figur
     signs.plot(b - A @ first.x, first.dual, "o", alpha=0.6)
     signs.set(title=f"multipliers of {name}", xlabel="residual (b − Ax)ᵢ", ylabel="yᵢ")
     signs.xaxis.set_major_locator(MaxNLocator(5))
-    answers.set(title="solution x", xlabel="index j")
-    answers.legend()
     for ax, title in [(gaps, "gap"), (steps, "CG steps")]:
         ax.set(title=title, xlabel="iteration")
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    return figure
+    return with_legend(answers, title="solution x", xlabel="index j")
 
 
 def parity(pairs: pd.DataFrame, band: float = 2) -> Figure:
@@ -68,15 +66,13 @@ def parity(pairs: pd.DataFrame, band: float = 2) -> Figure:
         for index, problem in enumerate([*CURVES, *IMAGES]):
             if len(rows := shown[shown.problem == problem]):
                 style = {"marker": MARKERS[index % 7], "color": COLORS[index % 8], "alpha": 0.8}
-                label = problem if ax is axes[0] else None
-                ax.loglog(rows[f"{column}_printed"], rows[column], ls="", label=label, **style)
+                ax.loglog(rows[f"{column}_printed"], rows[column], ls="", label=problem, **style)
                 if column == "error_x":
                     span = rows.error_x_printed, rows.error_x_low, rows.error_x_high
                     ax.vlines(*span, color=style["color"], linewidth=0.6, alpha=0.4)
         ax.set(xlim=ends, ylim=ends, xlabel="printed", ylabel="ours", title=title)
         ax.tick_params(which="minor", labelbottom=False, labelleft=False)
-    figure.legend(loc="outside lower center", ncols=5 if pairs.problem.nunique() > 7 else 7)
-    return figure
+    return shared_legend(figure, 5 if pairs.problem.nunique() > 7 else 7)
 
 
 def images(pictures: Mapping[str, Any], shape: tuple[int, ...] = ()) -> Figure:
@@ -93,13 +89,11 @@ def images(pictures: Mapping[str, Any], shape: tuple[int, ...] = ()) -> Figure:
 
 
 def shaw(truth: Array, x: Any) -> Figure:
-    figure, ax = panels()
+    _, ax = panels()
     t = np.linspace(-np.pi / 2, np.pi / 2, 2 * len(truth) + 1)[1::2]
     ax.plot(t, truth, color="black", linestyle="--", label="exact")
     ax.plot(t, x, label="MPCFCC")
-    ax.set(xlabel="t (radians)", ylabel="x(t)")
-    ax.legend()
-    return figure
+    return with_legend(ax, xlabel="t (radians)", ylabel="x(t)")
 
 
 def spectra(runs: pd.DataFrame) -> Figure:
@@ -107,26 +101,22 @@ def spectra(runs: pd.DataFrame) -> Figure:
     names = ["none", "controlled Cholesky", "splitting", "weighted splitting"]
     for ax, run in zip(axes, runs.to_dict("records"), strict=True):
         for index, name in enumerate(names):
-            label = name if ax is axes[0] else None
             values = run[name][::-1]
-            ax.loglog(1 + np.arange(len(values)), values, ls=DASHES[index], label=label)
+            ax.loglog(1 + np.arange(len(values)), values, ls=DASHES[index], label=name)
         ax.set(title="{problem}, iteration {iteration}".format(**run), xlabel="rank, largest first")
     axes[0].set_ylabel("eigenvalue")
-    figure.legend(loc="outside lower center", ncols=4)
-    return figure
+    return shared_legend(figure)
 
 
 def outliers(run: Mapping[str, Any]) -> Figure:
     """Data with outliers, and what each misfit recovers from them."""
-    figure, (left, right) = panels(1, 2)
+    _, (left, right) = panels(1, 2)
     left.plot(run["b"], ".", color="0.3", markersize=3.5)
     left.set(title="data b, with outliers", xlabel="index i")
     right.plot(run["truth"], color="black", linestyle="--", label="exact")
     right.plot(run["L2"], color=COLORS[1], linestyle="-.", label="least squares, best α")
     right.plot(run["L1"], color=COLORS[0], label="L1, automatic τ")
-    right.set(title="solution x", xlabel="index j")
-    right.legend()
-    return figure
+    return with_legend(right, title="solution x", xlabel="index j")
 
 
 def restored(run: Mapping[str, Any]) -> Figure:
@@ -150,8 +140,7 @@ def misfit_ratios(trials: pd.DataFrame) -> Figure:
     ax.set(ylabel="L1 error / least-squares error", yscale="log")
     ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     ax.yaxis.set_major_formatter("{x:g}")
-    figure.legend(loc="outside lower center", ncols=2)
-    return figure
+    return shared_legend(figure, 2)
 
 
 def own(problem: Any, result: Any) -> Figure:
@@ -163,8 +152,7 @@ def own(problem: Any, result: Any) -> Figure:
     figure, axes = panels(1, 3 if has_path else 2, height=3.1)
     axes[0].plot(problem.b, ".", color="0.3", label="b")
     axes[0].plot(problem.A @ result.x, label="Ax")
-    axes[0].set(title="data and fit", xlabel="index i")
-    axes[0].legend()
+    with_legend(axes[0], title="data and fit", xlabel="index i")
     axes[1].plot(result.x, marker="." if len(result.x) < 100 else "")
     axes[1].set(title="solution x", xlabel="index j")
     if has_path:
@@ -172,9 +160,5 @@ def own(problem: Any, result: Any) -> Figure:
         ax.semilogx(path["tau"], path["misfit"], marker=".", label="‖b − Ax‖₁")
         ax.plot(path["tau"], np.linalg.norm(path["x"], axis=1), "--", label="‖x‖₂")
         ax.axvline(result.tau, color="0.4", linewidth=0.8, label="chosen τ")
-        ax.set(title="path", xlabel="τ")
-        ax.legend()
+        with_legend(ax, title="path", xlabel="τ")
     return figure
-
-
-__getattr__ = released(__name__)

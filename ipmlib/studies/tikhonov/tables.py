@@ -11,6 +11,7 @@ from ipmlib.tikhonov.published import Published
 from ipmlib.workbook.book import Workbook
 from ipmlib.workbook.compare import Claim, Column, Row, missing
 
+__getattr__ = released(__name__)
 PROBLEM = ["problem", "size", "noise_level"]
 COUNTS, ACCURACY = ["iterations", "cg_iterations"], ["error_x", "residual"]
 
@@ -176,6 +177,3 @@ def success_rates(trials: pd.DataFrame, rules: list[str]) -> pd.DataFrame:
     kinds = trials.outliers.map(lambda share: "with outliers" if share else "Gaussian noise")
     parts = {"within 2×": (ratios <= 2).groupby(kinds).mean(), "worst": ratios.groupby(kinds).max()}
     return pd.concat(parts).T.swaplevel(axis=1).sort_index(axis=1).rename_axis("rule")
-
-
-__getattr__ = released(__name__)
