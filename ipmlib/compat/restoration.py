@@ -8,7 +8,7 @@ from ipmlib.problems import nonlinear
 from ipmlib.problems.hock_schittkowski import ADDED
 from ipmlib.studies.restoration import cases, tables
 from ipmlib.studies.restoration.cases import COUNTS, Row, spectral_run
-from ipmlib.studies.shared import pivot
+from ipmlib.workbook.grid import pivot
 from ipmlib.workbook.worker import case
 
 _FIRST_SLIP: nonlinear.Slips = {(2, 4): lambda x: 1.0}

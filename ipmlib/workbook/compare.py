@@ -97,6 +97,13 @@ class Column:
 ColumnSettings = Mapping[str, Column | Rule | None]
 
 
+def all_or_some(*holds: object) -> str:
+    """The answer to a claim that has several parts."""
+    if all(holds):
+        return "yes"
+    return "partly" if any(holds) else "no"
+
+
 def as_columns(settings: ColumnSettings) -> dict[str, Column]:
     return {name: Column(rule=c) if isinstance(c, Rule) else c for name, c in settings.items() if c}
 

@@ -5,7 +5,7 @@ import json
 import math
 import os
 import sys
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import closing
 from datetime import date
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 from joblib import cpu_count
 
+from ipmlib import checks
 from ipmlib.problems.locations import ARCHIVE, ROOT, cache_folder
 from ipmlib.workbook import pool, source, store
 from ipmlib.workbook.store import Case, Entry
@@ -61,6 +62,25 @@ class Run(NamedTuple):
 def product(**axes: Iterable[Any]) -> list[Case]:
     """Every combination of the axes' values; the last axis varies fastest."""
     return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def pivot(
+    runs: pd.DataFrame, index: str | Sequence[str], columns: str, values: str
+) -> pd.DataFrame:
+    """``runs.pivot``, with rows and columns in the order in which they were run."""
+    wide = runs.pivot(index=index, columns=columns, values=values)
+    return wide.reindex(index=runs.set_index(index).index.unique(), columns=runs[columns].unique())
+
+
+def parse_options(text: str, name: str, valid: Collection[str]) -> dict[str, Any]:
+    """The JSON object in the notebook parameter ``name``, whose keys must be ``valid``."""
+    try:
+        options = dict(json.loads(text or "{}"))
+    except (TypeError, ValueError):
+        raise ValueError(f'{name} must be a JSON object, such as {{"decimal": ","}}') from None
+    for option in options:
+        checks.choice(f"each name in {name}", option, valid)
+    return options
 
 
 def home(function: CaseFunction) -> Path | None:

@@ -12,9 +12,8 @@ from ipmlib.compat import released
 from ipmlib.problems.downloads import manifest
 from ipmlib.problems.locations import DATA
 from ipmlib.studies.continued.cases import optimum
-from ipmlib.studies.shared import all_or_some as all_or_some
-from ipmlib.studies.shared import pivot
-from ipmlib.workbook.compare import Cause, Column, Row, Rule
+from ipmlib.workbook.compare import Cause, Column, Row, Rule, all_or_some  # noqa: F401
+from ipmlib.workbook.grid import pivot
 
 __getattr__ = released(__name__)
 

@@ -17,9 +17,9 @@ from ipmlib.regression import pnorm_polyfit
 from ipmlib.result import Array, Status
 from ipmlib.studies.pnorm.figures import NAMES
 from ipmlib.studies.pnorm.tables import LABELS
-from ipmlib.studies.shared import parse_options
 from ipmlib.studies.stopwatch import timed
 from ipmlib.workbook.book import Workbook, plain
+from ipmlib.workbook.grid import parse_options
 from ipmlib.workbook.plots import literal, panels
 
 _READER_OPTIONS = list(signature(read_series).parameters)[3:]

@@ -12,9 +12,8 @@ from ipmlib.regression import pnorm_polyfit
 from ipmlib.result import Array
 from ipmlib.studies.pnorm import cases
 from ipmlib.studies.pnorm.figures import NAMES
-from ipmlib.studies.shared import all_or_some as all_or_some
 from ipmlib.workbook import Claim, Column, Workbook, digits, exact
-from ipmlib.workbook.compare import align
+from ipmlib.workbook.compare import align, all_or_some  # noqa: F401  (for the notebooks)
 
 
 def written_out(figures: int) -> Callable[[str | float], str]:

@@ -8,7 +8,8 @@ import pandas as pd
 from ipmlib.compat import released
 from ipmlib.problems.locations import DATA
 from ipmlib.studies.restoration.cases import COUNTS
-from ipmlib.studies.shared import all_or_some, pivot  # noqa: F401  (for the notebook)
+from ipmlib.workbook.compare import all_or_some  # noqa: F401  (for the notebook)
+from ipmlib.workbook.grid import pivot
 
 __getattr__ = released(__name__)
 KEYS = ["problem", "strategy"]

@@ -18,12 +18,12 @@ from ipmlib.problems.inverse import add_noise, blur_matrix
 from ipmlib.problems.locations import DATA
 from ipmlib.readers.arrays import NamedArray, read_image, read_named_array
 from ipmlib.result import Array, Callback, Status
-from ipmlib.studies.shared import parse_options
 from ipmlib.studies.tikhonov import figures
 from ipmlib.studies.tikhonov.runs import relative, timed
 from ipmlib.tikhonov import tikhonov_l1
 from ipmlib.tikhonov.published import METHODS
 from ipmlib.workbook.book import Workbook, plain
+from ipmlib.workbook.grid import parse_options
 from ipmlib.workbook.outputs import Progress
 from ipmlib.workbook.worker import limited
 
