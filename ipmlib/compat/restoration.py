@@ -39,9 +39,7 @@ def robustness_case(problem: int | str, strategy: str) -> Row:
 
 @case("restoration.first_eta_case")
 def first_eta_case(problem: int, eta: float | str) -> Row:
-    program = nonlinear.boxed(problem)
-    named = {"rule (4.4)": None, "2n": 2.0 * len(program.x0)}
-    return spectral_run(program, "0", named[eta] if isinstance(eta, str) else eta)
+    return spectral_run(nonlinear.boxed(problem), "0", eta)
 
 
 @case("restoration.causes_case")

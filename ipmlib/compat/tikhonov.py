@@ -1,7 +1,6 @@
 """What released copies of notebook 05 import."""
 
 import re
-from collections import Counter
 from collections.abc import Container, Iterable, Mapping
 from decimal import Decimal
 from typing import Any
@@ -166,8 +165,8 @@ def paired(
         for line in align(table["printed"], table["ours"], table["keys"], columns):
             if line.printed and line.outcome == "done":
                 marks = {f"{column}_matches": mark for column, mark in line.marks.items()}
-                counts = Counter(line.standings.values())
-                counted = {standing: counts[standing] for standing in ("explained", "open")}
+                standings = list(line.standings.values())
+                counted = {name: standings.count(name) for name in ("explained", "open")}
                 rows.append(line.joined() | marks | counted | {"table": number})
     return pd.DataFrame(rows)
 

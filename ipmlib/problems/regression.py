@@ -51,9 +51,9 @@ def regression_problem(name: str) -> tuple[Array, Array]:
     return np.linspace(0, 1, len(b)), b.copy()  # the rates are cached
 
 
-def noisy_polynomial(points: int, degree: int, seed: int = 0) -> tuple[Array, Array]:
+def noisy_polynomial(points: int, degree: int) -> tuple[Array, Array]:
     """A random polynomial on [0, 1], with Gaussian noise of standard deviation 0.1."""
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng(0)
     t = np.linspace(0, 1, points)
     b = np.polyval(random.standard_normal(degree + 1), t)
     return t, b + 0.1 * random.standard_normal(points)

@@ -77,12 +77,13 @@ SYSTEM_SOLVERS: dict[str, Callable[[Program], Any]] = {
 
 @np.errstate(all="ignore")
 def spectral_run(
-    program: Program, strategy: str = "0", eta: float | None = None, **options: Any
+    program: Program, strategy: str = "0", eta: float | str | None = None, **options: Any
 ) -> Row:
     """Algorithms 2.1 and 2.2 in the columns of Tables 4.3–4.20. The options are ``Spectral``'s."""
     start = program_start(**program.for_minimize(), args=(), scaled=False)
-    history = History()
-    trace: list[Row] = []
+    history, trace = History(), list[Row]()
+    if isinstance(eta, str):
+        eta = {"rule (4.4)": None, "2n": 2.0 * len(program.x0)}[eta]
     method = Spectral(strategy if strategy in ADAPTIVE else int(strategy), eta, trace, **options)
     (end, *_), seconds = timed(lambda: method.minimise(start, 1e-6, 500, history))
     iterations = len(history.records) + 1  # the printed counts are one more than the passes made
@@ -110,9 +111,7 @@ def stated_case(
 ) -> Row:
     """The method as stated, on a correct problem: a published one, or an added one by name."""
     program = ADDED[problem] if isinstance(problem, str) else nonlinear.boxed(problem)
-    named = {"rule (4.4)": None, "2n": 2.0 * len(program.x0)}
-    first = named[eta] if isinstance(eta, str) else eta
-    row = spectral_run(program, strategy, first, reading="stated", **options)
+    row = spectral_run(program, strategy, eta, reading="stated", **options)
     return row | {"best": program.best}
 
 

@@ -20,8 +20,6 @@ from ipmlib.tikhonov.solve import solve_with
 from ipmlib.tikhonov.svd import Filters, LowRank, l_curve_corner
 from ipmlib.workbook.worker import case, stop_when_spent
 
-__all__ = ["TAU", "published", "recovered", "relative", "solve", "timed"]
-
 
 @case("tikhonov.varied")
 def varied(preconditioner: published.Preconditioner | None = None, **options: Any) -> Row:
