@@ -6,11 +6,12 @@ import pandas as pd
 
 from ipmlib.problems import nonlinear
 from ipmlib.problems.hock_schittkowski import ADDED
-from ipmlib.studies.restoration import cases, tables
+from ipmlib.studies.restoration import cases, own, tables
 from ipmlib.studies.restoration.cases import COUNTS, Row, spectral_run
 from ipmlib.workbook.grid import pivot
 from ipmlib.workbook.worker import case
 
+read_program = own.read
 _FIRST_SLIP: nonlinear.Slips = {(2, 4): lambda x: 1.0}
 
 

@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 from ipmlib.problems.locations import DATA
-from ipmlib.readers.program import read_program
 from ipmlib.studies.restoration.cases import MINIMISERS
-from ipmlib.studies.restoration.own import all_methods, comparison, own_solution
+from ipmlib.studies.restoration.own import all_methods, comparison, own_solution, read
 from ipmlib.workbook.plots import png
 from ipmlib.workbook.worker import stop_when_spent
 
@@ -21,7 +20,7 @@ def saved(folder, text, encoding="utf-8"):
 
 
 def test_every_method_agrees_on_the_example():
-    program, names = read_program(DATA / "examples" / "tank.py")
+    program, names = read(DATA / "examples" / "tank.py")
     rows = all_methods(program)
     assert len(names) == 3 and len(rows) == 4 and rows[0]["success"]
     np.testing.assert_allclose([row["f"] for row in rows], rows[0]["f"], rtol=1e-5)
@@ -35,7 +34,7 @@ def test_a_system_with_a_module_beside_it_and_awkward_names(tmp_path):
         "if __name__ == '__main__':\r\n    raise SystemExit\r\n"
     )
     path = list(sys.path)
-    program, names = read_program(saved(tmp_path, text, "utf-8-sig"))
+    program, names = read(saved(tmp_path, text, "utf-8-sig"))
     rows = all_methods(program)
     np.testing.assert_allclose([row["x"] for row in rows], 2, atol=1e-5)
     assert png(own_solution(rows, names, program.start)) and sys.path == path
@@ -44,7 +43,7 @@ def test_a_system_with_a_module_beside_it_and_awkward_names(tmp_path):
 def test_a_peer_that_fails_becomes_a_row(tmp_path):
     text = "import math\nx0 = [0.001]\nbounds = [(0, 1)]\nfun = lambda x: math.sqrt(x[0])\n"
     text += "jac = lambda x: [0.5 / math.sqrt(x[0] + 1e-9)]\n"
-    table = comparison(all_methods(read_program(saved(tmp_path, text))[0]))
+    table = comparison(all_methods(read(saved(tmp_path, text))[0]))
     assert table.message[0] == "optimal" and table.message[1].startswith("ValueError")
 
 
@@ -54,7 +53,7 @@ def test_a_peer_that_never_ends_is_stopped(monkeypatch):
             stop_when_spent()
 
     monkeypatch.setitem(MINIMISERS, "SLSQP", endless)
-    rows = all_methods(read_program(DATA / "examples" / "tank.py")[0], patience=0.0)
+    rows = all_methods(read(DATA / "examples" / "tank.py")[0], patience=0.0)
     assert rows[0]["success"] and "ran out of time" in rows[2]["message"]
 
 
@@ -83,12 +82,12 @@ def test_a_peer_that_never_ends_is_stopped(monkeypatch):
 )
 def test_a_bad_file_is_explained(tmp_path, text, message):
     with pytest.raises(ValueError, match=message) as caught:
-        read_program(saved(tmp_path, text))
+        read(saved(tmp_path, text))
     assert str(caught.value).startswith("mine.py")
 
 
 def test_a_missing_file_or_one_of_another_kind(tmp_path):
     with pytest.raises(ValueError, match="no such file"):
-        read_program(tmp_path / "absent.py")
+        read(tmp_path / "absent.py")
     with pytest.raises(ValueError, match="must be a Python file"):
-        read_program(DATA / "examples" / "series.csv")
+        read(DATA / "examples" / "series.csv")
