@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import ipmlib
-from ipmlib.workbook.source import imported_names
+from ipmlib.workbook.store import imported_names
 
 ROOT = Path(__file__).parents[1]
 FAMILIES = ("regression", "linear", "restoration", "tikhonov")

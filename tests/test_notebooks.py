@@ -14,7 +14,7 @@ import pytest
 
 import ipmlib
 from ipmlib.workbook import notebooks, records, store
-from ipmlib.workbook.source import imported_names
+from ipmlib.workbook.store import imported_names
 
 ROOT = Path(__file__).parents[1]
 each_notebook = pytest.mark.parametrize("script", notebooks.find(), ids=lambda path: path.stem)

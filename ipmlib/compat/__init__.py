@@ -11,11 +11,13 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
+_PNORM = ["studies.pnorm.tables", "studies.pnorm.own"]
+_READERS = ("arrays", "cells", "rows", "series", "tables")
 _RESTORATION = [f"studies.restoration.{part}" for part in ("cases", "tables", "figures", "own")]
 # Each old module, and the modules that now hold its names.
 _MOVED = {
     "workbook.budget": ["workbook.worker"],
-    "workbook.cache": ["workbook.store", "workbook.source"],
+    "workbook.cache": ["workbook.store"],
     "workbook.experiments": [],
     "workbook.experiments.linear": ["studies.continued.cases", "compat.continued"],
     "workbook.experiments.linear_iterative": ["compat.continued", "studies.continued.cases"],
@@ -28,29 +30,22 @@ _MOVED = {
     "workbook.figures.linear": ["studies.continued.figures"],
     "workbook.figures.linear_tables": ["compat.continued", "studies.continued.tables"],
     "workbook.figures.regression": ["studies.pnorm.figures"],
-    "workbook.figures.regression_tables": [
-        "compat.pnorm",
-        "studies.pnorm.tables",
-        "studies.pnorm.own",
-    ],
+    "workbook.figures.regression_tables": ["compat.pnorm", *_PNORM],
     "workbook.figures.restoration": _RESTORATION,
     "workbook.figures.restoration_geometry": _RESTORATION,
     "workbook.figures.tikhonov": ["studies.tikhonov.figures"],
     "workbook.figures.tikhonov_tables": ["compat.tikhonov", "studies.tikhonov.tables"],
+    "workbook.source": ["workbook.store", "workbook.worker"],
     "workbook.verdicts": ["workbook.compare", "workbook.comparison", "compat.workbook"],
     "linear.attempt": ["linear.interior"],
     "linear.dual": ["linear.standard"],
     "linear.mps": ["readers.mps"],
     "linear.pcx": ["linear.rules"],
     "linear.scipy_form": ["linear.solve"],
-    "problems.arrays": ["readers.arrays"],
-    "problems.cells": ["readers.cells"],
+    **{f"problems.{name}": [f"readers.{name}"] for name in _READERS},
     "problems.hock_schittkowski_added": ["problems.hock_schittkowski"],
     "problems.nonlinear_file": ["compat.restoration"],
     "problems.nonlinear_published": ["problems.nonlinear"],
-    "problems.rows": ["readers.rows"],
-    "problems.series": ["readers.series"],
-    "problems.tables": ["readers.tables"],
     "readers.program": ["compat.restoration"],
     "regression.auto": ["regression.default"],
     "regression.fit": ["regression.solve"],

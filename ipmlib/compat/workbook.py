@@ -11,7 +11,7 @@ from ipmlib import checks
 from ipmlib.workbook.book import Workbook
 from ipmlib.workbook.compare import Claim, Column, Rule, canonical
 from ipmlib.workbook.comparison import Comparison, Verdict, paragraph
-from ipmlib.workbook.markup import inline, note
+from ipmlib.workbook.markup import Columns, inline, note
 from ipmlib.workbook.outputs import show
 
 _ANSWERS = {"holds": "yes", "fails": "no", "untested": "untested", "none": ""}
@@ -38,9 +38,8 @@ class _Compared(pd.DataFrame):
 
 
 def between(low: str, high: str, why: str) -> Rule:
-    return Rule(
-        f"inside our range ({why})", lambda text, _, row: row[low] <= float(text) <= row[high]
-    )
+    words = f"inside our range ({why})"
+    return Rule(words, lambda text, _, row: row[low] <= float(text) <= row[high])
 
 
 def check(book: Workbook, condition: object, statement: str) -> None:
@@ -99,9 +98,7 @@ def compare_by_rules(
 
     styled, before = copy.copy(book), book._found.items.get(item)
     layout = {name: options.pop(name) for name in ("keys", "printed", "across", "fold")}
-    if unknown := set(options) - {"labels", "formats", "volatile"}:
-        raise TypeError(f"compare() got an unexpected keyword argument {min(unknown)!r}")
-    styled._style, layout["fold"] = book._style.updated(**options), layout["fold"] or brief
+    styled._style, layout["fold"] = book._style | Columns(**options), layout["fold"] or brief
     table = styled.compare(item, title, ours, columns=columns, conclusion=conclude, **layout)
     table = _Compared(table)
     table._item = found = book._found.items[item]

@@ -21,16 +21,13 @@ from matplotlib.figure import Figure
 
 from ipmlib import checks
 from ipmlib.compat import released
-from ipmlib.problems.locations import DATA
-from ipmlib.workbook import SCALES, grid, markup, plots, records, source, store, tables
+from ipmlib.problems.locations import ARCHIVE, DATA, ROOT, cache_folder
+from ipmlib.workbook import SCALES, grid, markup, plots, records, store, worker
 from ipmlib.workbook.compare import Claim, Column, ColumnSettings, by_key, canonical
 from ipmlib.workbook.comparison import Comparison, Verdict
 from ipmlib.workbook.markup import Prose, folded, inline, notice, plain, volatile
 from ipmlib.workbook.outputs import Exports, Progress, show, slug
 from ipmlib.workbook.store import Case
-from ipmlib.workbook.worker import CaseFunction
-
-__all__ = ["Workbook", "plain", "volatile"]
 
 _Choice = TypeVar("_Choice")
 _STYLE = Path(__file__).with_name("templates") / "outputs.css"
@@ -43,7 +40,7 @@ class Experiment:
     ``printed`` has the ``keys`` and the measure. A run fails if its column ``solved`` is false.
     """
 
-    function: CaseFunction
+    function: worker.CaseFunction
     cases: Sequence[Case]
     argument: str
     keys: Sequence[str]
@@ -66,25 +63,6 @@ class Experiment:
         return table
 
 
-def _sign_test(table: pd.DataFrame, name: str) -> str:
-    """A failure costs more than any success. The test assumes nothing about the costs' sizes."""
-    from scipy.stats import binomtest  # slow to import
-
-    ours, theirs = (table[column].fillna(float("inf")) for column in ("regenerated", "variant"))
-    better, worse = int((theirs < ours).sum()), int((theirs > ours).sum())
-    if not better + worse:
-        return f"{name} costs the same as the published step on all {len(table)} cases."
-    p = binomtest(better, better + worse).pvalue
-    ending = "which chance could explain"
-    if p < 0.05:
-        ending = f"so the {'gain' if better > worse else 'loss'} is beyond chance, at the 5% level"
-    return (
-        f"{name} does better than the published step on {better} of {len(table)} cases, and worse "
-        f"on {worse}. A two-sided sign test gives p = {p:.2g}, {ending}. The test takes the cases "
-        "as independent, and a failure as worse than any success."
-    )
-
-
 class Workbook:
     """One notebook's run.
 
@@ -103,7 +81,7 @@ class Workbook:
         self.name, self.scale = name, checks.choice("scale", scale, SCALES)
         self._printed = DATA / "published" / name.partition("_")[2]
         self._expected = {*figures, *(path.stem for path in self._printed.glob("table_*.csv"))}
-        self._style = tables.Columns(names or {}, names=names or {}).declaring(columns or {})
+        self._style = markup.Columns(names or {}, names=names or {}).declaring(columns or {})
         self._settings = grid.Settings(**json.loads(os.environ.get(grid.VARIABLE, "{}")))
         self._exports = Exports(name, self._settings.results, self._settings.on_page)
         self._found = records.Findings(scale)
@@ -115,7 +93,7 @@ class Workbook:
             shell.register_magic_function(self._say_cell, "cell", "say")
             shell.register_magic_function(self._claim_cell, "cell", "claim")
         self._follows_parameter = self._variables.get("scale") is scale
-        source.patches()  # later ones are told by this first look
+        worker.patches()  # later ones are told by this first look
         plots.use_style()
         show(volatile(f"<style>{' '.join(_STYLE.read_text().split())}</style>"))
 
@@ -133,7 +111,7 @@ class Workbook:
 
     def run(
         self,
-        function: CaseFunction,
+        function: worker.CaseFunction,
         cases: Iterable[Case],
         seconds: float | None = None,
         memory_gb: float | None = None,
@@ -151,8 +129,8 @@ class Workbook:
         self._warn_of_new_scale()
         in_workers = grid.home(function) is not None
         if given or not in_workers:
-            source.require_fresh_library()
-        if in_workers and (patched := ", ".join(map(plain, source.unseen_patches(function)))):
+            worker.require_fresh_library()
+        if in_workers and (patched := ", ".join(map(plain, worker.unseen_patches(function)))):
             words = (
                 f"The workers do not see your patch of {patched}, so these are the runs without "
                 "it. To try a step of your own, pass it to <code>book.variant</code>, as under "
@@ -160,22 +138,16 @@ class Workbook:
             )
             show(notice(words))
         settings, runs = self._settings, list[grid.Run]()
-        is_long = long if callable(long) else lambda case: long
-        folder, *archives = settings.case_folders(self.scale)
-        table = grid.run_grid(
-            function,
-            cases,
-            folder,
-            seconds=seconds,
-            memory_gb=memory_gb,
-            given=given,
-            archive=self.scale == "paper",
-            others=archives,
-            long=is_long if self.scale == "standard" else None,
-            progress=Progress().count,
-            report=runs.extend,
-            settings=settings,
-        )
+        paper, archives = self.scale == "paper", [ARCHIVE, Path("..") / ARCHIVE, ROOT / ARCHIVE]
+        folder = Path(settings.new_cases or cache_folder() / ("paper" if paper else "cases"))
+        if paper and settings.new_cases:  # that build keeps an archive of its own
+            archives = [ROOT / ARCHIVE]
+        options: dict[str, Any] = {"seconds": seconds, "memory_gb": memory_gb, "given": given}
+        options |= {"archive": paper, "others": archives, **settings._asdict()}
+        if self.scale == "standard":
+            options["long"] = long if callable(long) else lambda case: long
+        options["progress"] = Progress().count
+        table = grid.run_grid(function, cases, folder, report=runs.extend, **options)
         table.attrs.clear()
         self._found.runs(runs, varies, self._style.volatile)
         show(records.notices(runs))
@@ -189,6 +161,8 @@ class Workbook:
 
     def variant(self, name: str, step: object, experiment: Experiment) -> pd.DataFrame:
         """Run an experiment with a ``step`` of one's own, and show it beside the published one."""
+        from scipy.stats import binomtest  # slow to import
+
         run = partial(self.run, experiment.function, experiment.cases, experiment.seconds)
         runs = run(given={experiment.argument: step})
         if runs.outcome.str.startswith("failed").all():
@@ -204,7 +178,21 @@ class Workbook:
         plots.performance_profile(ax, costs, html.unescape(measure))
         caption = "A performance profile of the same runs. The higher curve is the better."
         self.show(profile, caption, alt="Performance profiles of the two steps", name=file)
-        show(f"<p>{_sign_test(table, plain(name))}</p>")
+        # A sign test assumes nothing about the costs' sizes.
+        ours, theirs = (table[side].fillna(float("inf")) for side in ("regenerated", "variant"))
+        better, worse = int((theirs < ours).sum()), int((theirs > ours).sum())
+        words = f"costs the same as the published step on all {len(table)} cases."
+        if better + worse:
+            p, ending = binomtest(better, better + worse).pvalue, "which chance could explain"
+            if p < 0.05:
+                change = "gain" if better > worse else "loss"
+                ending = f"so the {change} is beyond chance, at the 5% level"
+            words = (
+                f"does better than the published step on {better} of {len(table)} cases, and worse "
+                f"on {worse}. A two-sided sign test gives p = {p:.2g}, {ending}. The test takes "
+                "the cases as independent, and a failure as worse than any success."
+            )
+        show(f"<p>{plain(name)} {words}</p>")
         return table
 
     def published(self, item: str, text: bool = False) -> pd.DataFrame:
@@ -299,7 +287,7 @@ class Workbook:
     def source(self, name: str) -> None:
         """Show a function or class of the library, given by its dotted name."""
         found = inspect.unwrap(pkgutil.resolve_name(name))
-        file = Path(inspect.getfile(found)).resolve().relative_to(source.PACKAGE.parent)
+        file = Path(inspect.getfile(found)).resolve().relative_to(store.PACKAGE.parent)
         code = textwrap.dedent(inspect.getsource(found))
         self.say(f"From `{file.as_posix()}`:\n\n```python\n{code}```")
 
@@ -386,7 +374,7 @@ class Workbook:
     ) -> str:
         if any(level is not None for level in frame.index.names):
             frame = frame.reset_index()
-        numbers = tables.own_table(frame, self._style.updated(**style), math)
+        numbers = markup.own_table(frame, self._style | markup.Columns(**style), math)
         return (folded(numbers) if fold else numbers) + self._exports.table(name, frame, numbers)
 
     def _draw(

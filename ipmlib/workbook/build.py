@@ -7,13 +7,12 @@ import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import nbformat
 import pandas as pd
-from nbformat import NotebookNode
+from nbformat.v4 import new_markdown_cell
 
 from ipmlib.problems.locations import ARCHIVE, cache_folder
 from ipmlib.workbook import markup, notebooks, outputs, pages, records, store
@@ -23,7 +22,6 @@ from ipmlib.workbook.notebooks import NotebookFailed, Run, tags
 _REPORTS = Path("reports")
 _FOLDERS = {"quick": _REPORTS / "quick", "standard": _REPORTS, "paper": _REPORTS / "paper"}
 _OWN_FILES = ("own_file", "own_matrix", "own_image")
-_NO_DATA = "Third-party data is missing, so this build uses stand-ins"
 
 
 def _require_writable(folder: Path) -> None:
@@ -35,32 +33,17 @@ def _require_writable(folder: Path) -> None:
         raise ValueError(f"{problem}: give another --out") from None
 
 
-def _notebook(script: Path, parameters: Mapping[str, Any], own: bool) -> NotebookNode:
-    """The cells to run. A user's ``own`` problem needs only a few, under its files' names."""
-    notebook = notebooks.read(script)
-    if own:
-        paths = [Path(text) for text in parameters.values() if isinstance(text, str)]
-        files = " and ".join(markup.plain(path.name) for path in paths if os.path.isfile(path))
-        cells = [cell for cell in notebook.cells if tags(cell) & {"setup", "parameters", "own"}]
-        notebook.cells = [nbformat.v4.new_markdown_cell(f"# {files or 'Your problem'}"), *cells]
-    return notebook
-
-
-def _findings(run: Run) -> records.Record:
-    if not run.findings:
-        raise NotebookFailed("its last cell: it does not call book.finish()")
-    return run.findings
-
-
 def _report(run: Run, facts: dict[str, str]) -> dict[str, Any]:
     """A work's page, its record and its cover."""
-    name, found, files = run.script.stem, _findings(run), dict[str, Any]()
+    name, found, files = run.script.stem, run.findings, dict[str, Any]()
+    if not found:
+        raise NotebookFailed("its last cell: it does not call book.finish()")
     account = " ".join([records.agreement([found["runs"]]), *found["provenance"]]).strip()
     footer = facts | ({"Runs": account} if account else {})
-    title, files[f"{name}.html"] = pages.notebook_page(run.notebook, footer, home=True)
+    title, files[f"{name}.html"] = pages.notebook_page(run.nb, footer, home=True)
     record = {"format": records.FORMAT, "notebook": name, "title": title, "facts": facts}
     for tag in ("summary", "citation"):
-        text = "\n".join(cell.source for cell in run.notebook.cells if tag in tags(cell))
+        text = "\n".join(cell.source for cell in run.nb.cells if tag in tags(cell))
         record[tag] = markup.inline(re.sub(r"^#+ .*$", "", text, flags=re.MULTILINE))
     record |= found | {"files": sorted(filter(re.compile("tables/|figures/").match, run.files))}
     if cover := found["cover"]:
@@ -97,20 +80,13 @@ def _tell_remarks(run: Run) -> None:
         print(f"{run.script.stem}: {markup.without_tags(sentence)}", file=sys.stderr)
 
 
-def _tell_agreement(totals: Mapping[str, Any]) -> None:
+def _tell_agreement(runs: Iterable[Run]) -> None:
+    totals = {run.script.stem: run.findings["runs"] for run in runs if run.findings}
     if words := records.agreement(list(totals.values())):
         print(words)
     for name, runs in totals.items():
         for difference in runs["differing"]:
             print(f"  {name} differs in {difference}")
-
-
-def _move_warnings_to_terminal(notebook: NotebookNode) -> None:
-    """They are for whoever builds the report, and hold paths of that person's machine."""
-    for cell in notebook.cells:
-        for output in [o for o in cell.get("outputs", ()) if o.get("name") == "stderr"]:
-            cell.outputs.remove(output)
-            print(output.text, end="", file=sys.stderr)
 
 
 def build_reports(
@@ -127,36 +103,43 @@ def build_reports(
     if files and not any(files.values()):
         raise ValueError(f"{min(files)} is empty: give a file's name, or leave the parameter out")
     parameters = notebooks.typed_parameters(scripts, given)
-    folder, page, totals = out or _FOLDERS[scale], None, {}
+    folder, page = out or _FOLDERS[scale], None
     _require_writable(out or (folder if folder.exists() else _REPORTS))
     if scale == "paper":
-        settings = settings._replace(cases=str(folder.resolve() / "cases"))
+        settings = settings._replace(new_cases=str(folder.resolve() / "cases"))
     facts = {script: pages.provenance(scale, parameters[script]) for script in scripts}
 
     def publish(run: Run) -> None:
         nonlocal folder, page
         name = run.script.stem
-        _move_warnings_to_terminal(run.notebook)
         if own:
             folder = out or _REPORTS / "own"
             page = (folder / "own" if (folder / "records").exists() else folder) / f"{name}.html"
-            _, text = pages.notebook_page(run.notebook, facts[run.script], home=False)
+            _, text = pages.notebook_page(run.nb, facts[run.script], home=False)
             _publish(page.parent, run.files | {page.name: text}, name)
         else:
             report = _report(run, facts[run.script])
             if run.findings["stand_ins"] and out is None and folder != _REPORTS / "offline":
                 folder = _REPORTS / "offline"
-                print(f"{_NO_DATA} and writes {folder}/.")
+                print(f"Third-party data is missing, so this build on stand-ins writes {folder}/.")
             _publish(folder, run.files | report, name)
             _tell_remarks(run)
             _write_front_page(folder)
-            page, totals[name] = folder / "index.html", run.findings["runs"]
+            page = folder / "index.html"
         print(f"{name}: built in {run.seconds:.0f} s", flush=True)
 
-    work = {s: (_notebook(s, p, own), {"scale": scale} | p) for s, p in parameters.items()}
+    runs = []
+    for script, values in parameters.items():
+        notebook = notebooks.read(script)
+        if own:  # which needs only a few cells, under the names of its files
+            paths = [Path(text) for text in values.values() if isinstance(text, str)]
+            title = " and ".join(markup.plain(path.name) for path in paths if os.path.isfile(path))
+            cells = [cell for cell in notebook.cells if tags(cell) & {"setup", "parameters", "own"}]
+            notebook.cells = [new_markdown_cell(f"# {title or 'Your problem'}"), *cells]
+        runs.append(Run(script, notebook, {"scale": scale} | values))
     # At the paper scale, each case may need most of the memory.
-    succeeded = notebooks.run_all(work, settings._replace(on_page=True), publish, scale != "paper")
-    _tell_agreement(totals)
+    succeeded = notebooks.run_all(runs, settings._replace(on_page=True), publish, scale != "paper")
+    _tell_agreement(runs)
     if page is not None:
         print(f"Open {page.resolve()}")
     return succeeded
@@ -168,27 +151,32 @@ def reproduce(scripts: list[Path], settings: Settings) -> bool:
     The runs wait in the cache until all are done, so an interrupted call loses nothing.
     """
     _require_writable(ARCHIVE)
-    settings, totals = settings._replace(cases=str(cache_folder() / "reproduce")), {}
+    if store.commit().endswith(store.LOCAL_CHANGES):
+        print("This tree has local changes, and the archive will say so.", file=sys.stderr)
+    settings = settings._replace(new_cases=str(cache_folder() / "reproduce"))
     studies: dict[str, dict[str, store.Entry]] = {}
 
     def collect(run: Run) -> None:
-        totals[run.script.stem] = _findings(run)["runs"]
         for path in (path for path in run.files if path.startswith("cases/")):
             entries = filter(None, map(store.parse, run.files[path].splitlines()))
             studies.setdefault(Path(path).name, {}).update({store.key(e): e for e in entries})
         print(f"{run.script.stem}: run in {run.seconds:.0f} s", flush=True)
 
-    work = {script: (notebooks.read(script), {"scale": "standard"}) for script in scripts}
-    if not notebooks.run_all(work, settings._replace(reproduce=True), collect, side_by_side=True):
+    runs = [Run(script, notebooks.read(script), {"scale": "standard"}) for script in scripts]
+    if not notebooks.run_all(runs, settings._replace(reproduce=True), collect, side_by_side=True):
         return False
-    _tell_agreement(totals)
+    _tell_agreement(runs)
     for name, entries in studies.items():
         lines = (store.line(entries[key]) + b"\n" for key in sorted(entries))
         store.write_atomically(ARCHIVE / name, b"".join(lines))
-    everything = [entry for entries in studies.values() for entry in entries.values()]
-    print(records.longest(everything), "Now the pages.", sep="\n", flush=True)
+    timed = [(e.get("seconds", 0), records.called(e)) for s in studies.values() for e in s.values()]
+    minutes = sum(seconds for seconds, _ in timed) / 60
+    print(f"The archive's {len(timed)} runs took {minutes:.0f} processor minutes. The longest:")
+    for seconds, name in sorted(timed, reverse=True)[:10]:
+        print(f"{seconds:8.0f} s  {name}")
+    print("Now the pages.", flush=True)
     if succeeded := build_reports(scripts, "standard", {}, None, settings):
-        shutil.rmtree(settings.cases, ignore_errors=True)
+        shutil.rmtree(settings.new_cases, ignore_errors=True)
     return succeeded
 
 
@@ -202,9 +190,8 @@ def refresh_pairs(scripts: list[Path], source: str | None) -> bool:
 
     def write(run: Run) -> None:
         _tell_remarks(run)
-        notebooks.write_pair(run.script, run.notebook)
+        run.write_pair()
         print(f"{run.script.stem}: refreshed", flush=True)
 
-    halves = {script: script.with_suffix(f".{source or 'py'}") for script in scripts}
-    work = {script: (notebooks.read(half), dict[str, Any]()) for script, half in halves.items()}
-    return notebooks.run_all(work, Settings(), write, side_by_side=False)
+    runs = [Run(s, notebooks.read(s.with_suffix(f".{source or 'py'}")), {}) for s in scripts]
+    return notebooks.run_all(runs, Settings(), write, side_by_side=False)

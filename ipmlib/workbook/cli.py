@@ -1,11 +1,9 @@
 """The ``ipmlib`` command."""
 
 import argparse
-import os
 import shutil
 import signal
 import sys
-from collections.abc import Sequence
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -34,22 +32,10 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("--scheduler", default="", metavar="ADDRESS", help=words)
     words = "rerun archived cases made by earlier code"
     reports.add_argument("--recompute", action="store_true", help=words)
-    again.set_defaults(names=[])
+    parser.set_defaults(names=[])
     refresh.add_argument("--from", dest="source", choices=("py", "ipynb"), help="the half to keep")
     copy.add_argument("folder", type=Path, metavar="DIR", help="where to put them")
     return parser
-
-
-def _copy_notebooks(scripts: Sequence[Path], folder: Path) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    for script in scripts:
-        pair = [script, script.with_suffix(".ipynb")]
-        if any((folder / half.name).exists() for half in pair):
-            print(f"Kept your copy of {script.stem}.")
-        else:
-            for half in pair:
-                shutil.copyfile(half, folder / half.name)
-    print(f"Open {folder.resolve()} in JupyterLab.")
 
 
 def _run(arguments: argparse.Namespace) -> bool:
@@ -57,11 +43,18 @@ def _run(arguments: argparse.Namespace) -> bool:
     from ipmlib.problems import downloads
     from ipmlib.workbook import build, grid, notebooks
 
-    if arguments.command == "notebooks":
-        _copy_notebooks(notebooks.find(), arguments.folder)
-        return True
-    os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"  # lest a user's own python3 kernel replace ours
     scripts = notebooks.find(arguments.names)
+    if arguments.command == "notebooks":
+        arguments.folder.mkdir(parents=True, exist_ok=True)
+        for script in scripts:
+            pair = [script, script.with_suffix(".ipynb")]
+            if any((arguments.folder / half.name).exists() for half in pair):
+                print(f"Kept your copy of {script.stem}.")
+                continue
+            for half in pair:
+                shutil.copyfile(half, arguments.folder / half.name)
+        print(f"Open {arguments.folder.resolve()} in JupyterLab.")
+        return True
     if arguments.command == "refresh":
         return build.refresh_pairs(scripts, arguments.source)
     jobs = 0 if arguments.jobs is None else checks.integer("--jobs", arguments.jobs, 1)
@@ -78,7 +71,7 @@ def _run(arguments: argparse.Namespace) -> bool:
     return build.build_reports(scripts, arguments.scale, given, arguments.out, settings)
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def main(argv: list[str] | None = None) -> int:
     """Exit with 1 if a notebook fails, 2 for bad arguments, 130 after Ctrl-C, 143 on SIGTERM."""
     arguments = _parser().parse_args(argv)
     # Leaving by an exception kills the kernel with its workers, even one that is deep in C.

@@ -1,5 +1,6 @@
 """How a notebook judges a table: rules, causes and claims, and the standing of each value."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -13,21 +14,10 @@ from ipmlib.compat import released
 
 Row = Mapping[Any, Any]
 Where = str | Callable[[Row], object]
-MARKS = {
-    "equal": "it has the printed digits",
-    "close": "our run's own value is within a tolerance that follows from a named cause",
-    "fitted": "it matches, but our reading was chosen to get it, so it is no evidence",
-    "explained": "it differs, and a check that could have failed shows why",
-    "open": "it differs, and we do not know why",
-}
+MARKS = {"equal": "", "close": "≈ ", "fitted": "≐ ", "explained": "≠ ", "open": "? "}  # and signs
 STANDINGS = ("equal", "close", "explained", "open")
 ANSWERS = ("yes", "partly", "no", "untested")
-CONCLUSIONS = {
-    "holds": "our runs support what the work concludes from the table",
-    "fails": "our runs contradict what the work concludes from the table",
-    "untested": "our runs cannot settle it",
-    "none": "the work draws no conclusion from the table",
-}
+CONCLUSIONS = ("holds", "fails", "untested", "none")
 
 
 @dataclass
@@ -234,25 +224,6 @@ def match(text: str, value: Any, row: Row, column: Column) -> str:
     return "close" if passes and not a_decade_apart else ""
 
 
-def _judge(line: Line, name: str, column: Column, base: Line | None) -> None:
-    """Give one value its standing. A ratio is taken over the row ``base``."""
-    line.marks[name] = None
-    both = line, base or line
-    if not all(one.outcome == "done" and one.ours.get("scored", True) for one in both):
-        return
-    text, value, row = line.printed[name], line.ours.get(name), line.joined()
-    if base is not None:
-        text, value = float(text) / float(base.printed[name]), value / base.ours[name]
-    line.operands[name] = str(text), value
-    matched = match(str(text), value, row, column)
-    fit = next((fit for fit in listed(column.fitted) if fit.covers(row)), None)
-    causes = (cause for cause in listed(column.explained) if cause.covers(row))
-    line.marks[name], line.causes[name] = bool(matched), fit if matched else next(causes, None)
-    line.standings[name] = matched or ("explained" if line.causes[name] else "open")
-    if fit:
-        line.fits.add(name)
-
-
 def align(
     printed: pd.DataFrame, ours: pd.DataFrame, keys: Sequence[str], columns: ColumnSettings
 ) -> list[Line]:
@@ -262,16 +233,28 @@ def align(
         key: Line({k: row[k] for k in keys}, theirs.get(key, {}), mine.get(key, {}))
         for key, row in (theirs | {k: r for k, r in mine.items() if k not in theirs}).items()
     }
-    for name, column in as_columns(columns).items():
-        for line in lines.values():
-            if column.rule is None or missing(line.printed.get(name)):
-                continue
-            base = None
-            if reference := column.rule.relative_to:
-                base = lines.get(key_of(line.keys | dict([reference]), keys))
-                if base is None or base is line or missing(base.printed.get(name)):
-                    continue  # a value over itself would always match
-            _judge(line, name, column, base)
+    for (name, column), line in itertools.product(as_columns(columns).items(), lines.values()):
+        if column.rule is None or missing(line.printed.get(name)):
+            continue
+        base = line
+        if reference := column.rule.relative_to:
+            base = lines.get(key_of(line.keys | dict([reference]), keys), line)
+            if base is line or missing(base.printed.get(name)):
+                continue  # a value over itself would always match
+        line.marks[name] = None
+        if not all(one.outcome == "done" and one.ours.get("scored", True) for one in (line, base)):
+            continue
+        text, value, row = line.printed[name], line.ours.get(name), line.joined()
+        if reference:
+            text, value = float(text) / float(base.printed[name]), value / base.ours[name]
+        line.operands[name] = str(text), value
+        matched = match(str(text), value, row, column)
+        fit = next((fit for fit in listed(column.fitted) if fit.covers(row)), None)
+        causes = (cause for cause in listed(column.explained) if cause.covers(row))
+        line.marks[name], line.causes[name] = bool(matched), fit if matched else next(causes, None)
+        line.standings[name] = matched or ("explained" if line.causes[name] else "open")
+        if fit:
+            line.fits.add(name)
     return list(lines.values())
 
 

@@ -10,17 +10,8 @@ from statistics import fmean
 
 import pandas as pd
 
-from ipmlib.workbook import compare, tables
-from ipmlib.workbook.compare import (
-    MARKS,
-    STANDINGS,
-    Claim,
-    Line,
-    canonical,
-    key_of,
-    listed,
-    missing,
-)
+from ipmlib.workbook import compare, markup
+from ipmlib.workbook.compare import MARKS, STANDINGS, Claim, Line, canonical, key_of, missing
 from ipmlib.workbook.markup import badge, folded, inline, note, volatile
 
 CHANCE_MATTERS = 0.25
@@ -60,10 +51,10 @@ class Comparison:
         ours: pd.DataFrame,
         keys: Sequence[str],
         columns: compare.ColumnSettings,
-        style: tables.Columns | None = None,
+        style: markup.Columns | None = None,
     ) -> None:
         settings = compare.as_columns(columns)
-        self.keys, self.style = keys, (style or tables.Columns()).declaring(settings)
+        self.keys, self.style = keys, (style or markup.Columns()).declaring(settings)
         shown = {name: column for name, column in settings.items() if name not in keys}
         self.paired = {n: column for n, column in shown.items() if column.rule or n in printed}
         self.extra = [name for name in shown if name not in self.paired]
@@ -75,12 +66,15 @@ class Comparison:
         self._values = [(line, name) for line in self.lines for name in line.standings]
         self._results = [(line, name) for line, name in self._values if not shown[name].input]
         self._outcomes = Counter(line.outcome.split(":")[0] for line in self.lines if line.marks)
+        total = self._outcomes.total()
+        self._uncompared = [  # sentences on the printed rows that have no finished run
+            f"{count} of {total} rows {words}" if total > 1 else words.capitalize()
+            for outcome, words in _ENDINGS.items()
+            if (count := self._outcomes[outcome])
+        ]
         self.verdict = self._verdict()
-        self.table = self._joined([*ours, *(f"{n}_printed" for n in printed if n not in keys)])
-        self.table.attrs["chance"] = self.verdict.chance
-
-    def _joined(self, names: list[str]) -> pd.DataFrame:
-        """Our rows in the printed order, with X_printed, and how each judged value stands."""
+        # Our rows in the printed order, with X_printed, and how each judged value stands.
+        names = [*ours, *(f"{name}_printed" for name in printed if name not in keys)]
         lines = [line for line in self.lines if line.ours]
         rows = [line.joined() for line in lines]
         for name in self._judged:
@@ -89,26 +83,17 @@ class Comparison:
                 row[f"{name}_matches"] = bool(line.marks.get(name))
                 row[f"{name}_standing"] = line.standings.get(name, "")
                 row[f"{name}_fitted"] = name in line.fits
-        return pd.DataFrame(rows, columns=list(dict.fromkeys(names)))
+        self.table = pd.DataFrame(rows, columns=list(dict.fromkeys(names)))
 
     def _remarks(self) -> Iterator[tuple[str, int, int, str, str]]:
         """For each column's fits, causes and open values: its name, how many, of how many, why."""
         for name, column in self.ruled.items():
             found = [(line.mark(n), line.causes[n]) for line, n in self._values if n == name]
-            reasons = [("fitted", fit) for fit in listed(column.fitted)]
-            reasons += [("explained", cause) for cause in listed(column.explained)]
+            reasons = [("fitted", fit) for fit in compare.listed(column.fitted)]
+            reasons += [("explained", cause) for cause in compare.listed(column.explained)]
             for mark, cause in [*reasons, ("open", None)] if found else ():
                 why = cause.text if cause else column.tried
                 yield name, found.count((mark, cause)), len(found), mark, why
-
-    def _uncompared(self) -> list[str]:
-        """Sentences on the printed rows that have no finished run."""
-        rows = self._outcomes.total()
-        return [
-            f"{count} of {rows} rows {words}" if rows > 1 else words.capitalize()
-            for outcome, words in _ENDINGS.items()
-            if (count := self._outcomes[outcome])
-        ]
 
     def _chance(self) -> float | None:
         """The share of results that would match if each printed row met our runs of the others."""
@@ -146,7 +131,7 @@ class Comparison:
             published,
             compared,
             matched,
-            paragraph(sentences + self._uncompared()),
+            paragraph(sentences + self._uncompared),
             **{standing: counts[standing] for standing in STANDINGS},
             fitted=sum(line.mark(name) == "fitted" for line, name in self._values),
             chance=self._chance(),
@@ -171,7 +156,7 @@ class Comparison:
             row = rows.get(key_of(line.keys, self.keys), {})
             line.ours = {**line.ours, **{f"{n}_notebook": row.get(n) for n in self.paired}}
         labels = {f"{n}_notebook": f"the notebook's {labels.get(n, n)}" for n in self.paired}
-        self.extra, self.style = [*labels, *self.extra], self.style.updated(labels)
+        self.extra, self.style = [*labels, *self.extra], self.style | markup.Columns(labels)
 
     def summary(self, claim: Claim | None) -> str:
         """What a reader sees first of a table: its conclusion, and then how the values stand."""
@@ -180,15 +165,12 @@ class Comparison:
             statement = f": <strong>{inline(claim.statement)}</strong>" if claim.statement else ""
             lead = f"The work concludes{statement} {badge(claim.word)} {inline(claim.evidence)}"
         varies = any(name in self.style.volatile for name in self.ruled)
-        values = tables.standings(self.verdict.results, self.verdict.inputs, varies)
+        values = markup.standings(self.verdict.results, self.verdict.inputs, varies)
         if (self.verdict.chance or 0) >= CHANCE_MATTERS:
             share = (volatile if varies else str)(f"{self.verdict.chance:.0%}")
             meaning = "that is, against our runs of the other rows"
             values += f" By chance, {share} would match: {meaning}."
-        return f'<p class="verdict">{lead}</p>\n<p class="verdict">{values}</p>\n{self._causes()}'
-
-    def _causes(self) -> str:
-        """Why values differ. A chaotic column lists every cause, so that only its counts vary."""
+        # Why values differ. A chaotic column lists every cause, so that only its counts vary.
         shares, totals, nil = dict[str, str](), Counter[str](), ' class="nil"'
         for name, count, among, mark, why in self._remarks():
             if (chaotic := name in self.style.volatile) or count:
@@ -198,9 +180,10 @@ class Comparison:
                     f"{volatile(count) if chaotic else count} of {among} {mark}. </span>"
                 )
         entries = [f"<li{'' if totals[w] else nil}>{shares[w]}{inline(w)}</li>" for w in shares]
-        if uncompared := paragraph(self._uncompared()):
+        if uncompared := paragraph(self._uncompared):
             entries.append(f"<li>{uncompared}</li>")
-        return f'<ul class="legend">{"".join(entries)}</ul>\n' if entries else ""
+        causes = f'<ul class="legend">{"".join(entries)}</ul>\n' if entries else ""
+        return f'<p class="verdict">{lead}</p>\n<p class="verdict">{values}</p>\n{causes}'
 
     def _pair(self, line: Line, name: str) -> str:
         """A printed value and ours, with the digits of that or of the column's first."""
@@ -210,14 +193,14 @@ class Comparison:
         if isinstance(model, str) and not isinstance(canonical(model), str):
             _, figures, exponent = Decimal(model).as_tuple()
             more = rule.extra_digits if (rule := self.paired[name].rule) else 0
-            size = abs(float(value)) if isinstance(value, tables.Number) else math.nan
+            size = abs(float(value)) if isinstance(value, markup.Number) else math.nan
             if "e" in model.lower():
                 style = f".{len(figures) - 1 + more}e"
             elif "." in model and 10.0 ** int(exponent) <= size < 1e9:
                 style = f".{more - int(exponent)}f"
         text = self.style.text(name, value, style)
         if name in line.standings:
-            text = tables.marked(text, line.mark(name))
+            text = markup.marked(text, line.mark(name))
         elif line.outcome not in ("done", "not run"):
             text += "†"
         theirs = self.style.cell("", self.style.text(name, printed), "printed")
@@ -255,7 +238,7 @@ class Comparison:
                 cells += [style.cell(n, style.text(n, line.ours.get(n))) for n in apart]
             cells += [style.cell(n, style.text(n, first.ours.get(n))) for n in shared]
             rows.append("".join(cells))
-        return tables.as_html(paths + [(label(name),) for name in shared], rows)
+        return markup.as_html(paths + [(label(name),) for name in shared], rows)
 
     def legend(self) -> str:
         """The marks, the rules, and the notes on how the printed values were read."""
@@ -265,7 +248,7 @@ class Comparison:
                 text = column.rule.text + " (an input)" * column.input
                 by_rule[text].append(self.style.label(name))
         rules = "; ".join(f"<em>{', '.join(by_rule[t])}</em>: {inline(t)}" for t in by_rule)
-        words = f"Marks: {', '.join(tables.marked(mark, mark) for mark in MARKS)}. Rules: {rules}."
+        words = f"Marks: {', '.join(markup.marked(mark, mark) for mark in MARKS)}. Rules: {rules}."
         if any(line.outcome not in ("done", "not run") for line in self.lines):
             words += " † The case failed or ran out of budget: this is where it stood."
         if any(line.archived for line in self.lines):

@@ -1,14 +1,23 @@
-"""Text on its way to a page: Markdown, prose cells with values, and small pieces of HTML."""
+"""Text and tables on their way to a page: Markdown, prose cells with values, and HTML."""
 
 import builtins
 import html
+import itertools
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import jinja2
 import mistune
+import numpy as np
+import pandas as pd
 
+from ipmlib.workbook.compare import MARKS, Column, missing
+
+Formats = Mapping[str, str | Callable[[Any], str]]
+Number = int | float | np.integer | np.floating
+_CELL = re.compile(r"<(t[dh])\b([^>]*)>(.*?)</\1>", re.DOTALL)
 _VOLATILE = '<span class="volatile">'
 _CODE_OR_MATH = re.compile(r"(`+).+?\1|(\\\$|\$\$.+?\$\$|\$[^$]+\$)", re.DOTALL)
 
@@ -108,3 +117,127 @@ class Prose:
     def _answer(self, value: Any, expect: str | Mapping[str, str]) -> str:
         self.answer, self.expect = value, expect
         return ""
+
+
+def marked(text: str, standing: str) -> str:
+    """A value of ours, with a sign that tells its standing even where there are no styles."""
+    tag = "ins" if standing in ("equal", "close", "fitted") else "mark"
+    return f'<{tag} class="is-{standing}">{MARKS[standing]}{text}</{tag}>'
+
+
+def bar(results: Mapping[str, Any]) -> str:
+    """The marks as one stacked bar."""
+    parts = (f'<i class="{m}" style="flex-grow: {results[m]}"></i>' for m in MARKS if results[m])
+    return f'<span class="bar">{"".join(parts)}</span>'
+
+
+def standings(results: Mapping[str, int], inputs: int, varies: bool = False) -> str:
+    """The bar, and its counts in words. Only the counts that a chaotic column moves are hidden."""
+    hide = volatile if varies else str
+    tally = ", ".join(f"{hide(results[m])} {m}" for m in MARKS if varies or results[m])
+    checked = f" Inputs checked, and not counted as results: {inputs}." if inputs else ""
+    if not any(results.values()):
+        return checked.strip() or "No printed value was compared."
+    return f"{hide(bar(results))} Printed results: {tally}.{checked}"
+
+
+@dataclass(frozen=True)
+class Columns:
+    """How a table's columns are headed and written."""
+
+    labels: Mapping[str, str] = field(default_factory=dict)
+    formats: Formats = field(default_factory=dict)
+    volatile: Collection[str] = ()
+    names: Mapping[Any, str] = field(default_factory=dict)
+
+    def __or__(self, more: "Columns") -> "Columns":
+        labels = {**self.labels, **(more.labels or {})}
+        formats = {**self.formats, **(more.formats or {})}
+        return Columns(labels, formats, {*self.volatile, *more.volatile}, self.names)
+
+    def declaring(self, columns: Mapping[str, Column]) -> "Columns":
+        return self | Columns(
+            {name: column.label for name, column in columns.items() if column.label},
+            {name: column.format for name, column in columns.items() if column.format},
+            [name for name, column in columns.items() if column.varies],
+        )
+
+    def label(self, name: Any) -> str:
+        return html.escape(self.labels.get(name, str(name)))
+
+    def text(self, column: str, value: Any, fallback: str = "") -> str:
+        if missing(value):
+            return "–"
+        style = self.formats.get(column)
+        if callable(style):
+            return html.escape(style(value))
+        if isinstance(value, bool | np.bool_):
+            return "yes" if value else "no"
+        if not isinstance(value, Number):
+            return html.escape(self.names.get(str(value), str(value)))
+        whole = abs(float(value)) < 1e12 and value == round(value)
+        text = format(value, style or fallback or (".0f" if whole else ".4g"))
+        return html.escape(text.replace("e+0", "e+").replace("e-0", "e-"))
+
+    def cell(self, column: str, text: str, kind: str = "") -> str:
+        content = volatile(text) if column in self.volatile else text
+        # An untrusted notebook has no styles, and would break a number at its sign or its mark.
+        if kind != "words" and (column in self.volatile or re.search("[ -]", text)):
+            content = f"<nobr>{content}</nobr>"
+        return f'<td class="{kind}">{content}</td>' if kind else f"<td>{content}</td>"
+
+
+def as_html(paths: Sequence[tuple[str, ...]], rows: Sequence[str], math: bool = False) -> str:
+    """A table whose columns are headed by paths of labels; neighbours share their common start."""
+    depth, head = max(map(len, paths)), ""
+    for level in range(depth):
+        cells = []
+        for start, group in itertools.groupby(paths, key=lambda path: path[: level + 1]):
+            members = list(group)
+            if len(start) > level:
+                height = depth - level if len(members[0]) == level + 1 else 1
+                cells.append(f'<th colspan="{len(members)}" rowspan="{height}">{start[-1]}</th>')
+        head += f"<tr>{''.join(cells)}</tr>"
+    body = "\n".join(f"<tr>{row}</tr>" for row in rows)
+    classes = "scroll" if math else "scroll mathjax_ignore tex2jax_ignore"
+    table = f"<table>\n<thead>{head}</thead>\n<tbody>\n{body}\n</tbody></table>"
+    return f'<div class="{classes}">{table}</div>'
+
+
+def own_table(frame: pd.DataFrame, columns: Columns, math: bool = False) -> str:
+    """A table of ours. A column index of several levels gives groups."""
+    names = [name if isinstance(name, tuple) else (name,) for name in frame.columns]
+    # With several levels, an option may name any level.
+    options = {*columns.formats, *columns.volatile}
+    handles = [next((part for part in name if part in options), name[0]) for name in names]
+    kinds = ["" if dtype.kind in "iuf" else "words" for dtype in frame.dtypes]
+    rows = []
+    for values in frame.itertuples(index=False):
+        texts = map(columns.text, handles, values)
+        rows.append("".join(map(columns.cell, handles, texts, kinds)))
+    paths = [tuple(columns.label(part) for part in name if part != "") or ("",) for name in names]
+    return as_html(paths, rows, math)
+
+
+class Cell(NamedTuple):
+    text: str
+    column: int
+    span: int
+    number: bool  # as opposed to a heading, a row's name or other words
+
+
+def cells(rows_html: str) -> list[list[Cell]]:
+    """The cells of a table's rows. One that spans rows has its text in the last of them."""
+    rows: list[list[Cell]] = [[] for _ in range(rows_html.count("</tr>"))]
+    for level, row in enumerate(rows_html.split("</tr>")[:-1]):
+        taken, column = {cell.column: cell.span for cell in rows[level]}, 0
+        for tag, attributes, content in _CELL.findall(row):
+            while column in taken:
+                column += taken[column]
+            spans = dict(re.findall(r'(col|row)span="(\d+)"', attributes))
+            span, height = int(spans.get("col", 1)), int(spans.get("row", 1))
+            number = tag == "td" and "words" not in attributes
+            for below, text in enumerate([""] * (height - 1) + [without_tags(content)], level):
+                rows[below].append(Cell(" ".join(text.split()), column, span, number))
+            column += span
+    return [sorted(row, key=lambda cell: cell.column) for row in rows]

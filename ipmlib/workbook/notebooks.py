@@ -13,16 +13,16 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import jupytext
 import nbformat
-import papermill
 from joblib import cpu_count
-from nbclient.exceptions import DeadKernelError
+from nbclient import NotebookClient
+from nbclient.exceptions import CellExecutionError, DeadKernelError
 from nbformat import NotebookNode
-from papermill.clientwrap import PapermillNotebookClient
-from papermill.engines import Engine, papermill_engines
+from papermill.iorw import load_notebook_node
+from papermill.parameterize import parameterize_notebook
 from tqdm.auto import tqdm
 
 from ipmlib.problems.locations import NOTEBOOKS
@@ -112,142 +112,108 @@ def first_difference(script: Path) -> int | None:
     return next((n for n, (a, b) in enumerate(zip(*halves, strict=False), 1) if a != b), None)
 
 
-def write_pair(script: Path, executed: NotebookNode) -> None:
-    """Write both halves from an executed notebook, without timestamps or random names."""
-    executed.metadata = nbformat.from_dict({"jupytext": _PAIRING, "kernelspec": _KERNEL})
-    for number, cell in enumerate(executed.cells, 1):
-        cell.id = f"cell-{number}"
-        # papermill gives every cell a list of tags, and a pair opens only while its halves agree.
-        cell.metadata = nbformat.from_dict({"tags": cell.metadata.tags})
-        if "solution" in tags(cell):
-            cell.metadata.jupyter = {"source_hidden": True, "outputs_hidden": True}
-        elif is_prose(cell):
-            cell.metadata.jupyter = {"source_hidden": True}
-    write_atomically(script, jupytext.writes(executed, "py:percent"))
-    write_atomically(script.with_suffix(".ipynb"), nbformat.writes(executed) + "\n")
-
-
 class NotebookFailed(Exception):
     """A cell raised, or the kernel died. The message is short, and names the cell."""
 
 
-class _Client(PapermillNotebookClient):
-    def process_message(self, msg: Any, cell: Any, cell_index: int) -> Any:
-        """Pass a grid's progress on to the terminal's bar."""
-        progress = msg["content"].get("metadata", {}).get("progress")
-        if progress is not None and self.nb_man.pbar is not None:
-            self.nb_man.pbar.set_postfix_str(progress)
-        return super().process_message(msg, cell, cell_index)
+class Run(NotebookClient):
+    """A notebook, ``nb``; and once it has run, its files and any findings of its book."""
 
-
-_RUNNING: set[_Client] = set()
-
-
-class _Engine(Engine):
-    @classmethod
-    def execute_managed_notebook(cls, nb_man: Any, kernel_name: str, **options: Any) -> None:
-        client = _Client(
-            nb_man,
-            kernel_name=kernel_name,
-            timeout=None,
+    def __init__(self, script: Path, notebook: NotebookNode, parameters: dict[str, Any]) -> None:
+        notebook.metadata.kernelspec = dict(_KERNEL)
+        self.script, self.findings = script, dict[str, Any]()
+        notebook = load_notebook_node(notebook)
+        super().__init__(
+            parameterize_notebook(notebook, parameters) if parameters else notebook,
             startup_timeout=180,
+            raise_on_iopub_timeout=True,
             shutdown_kernel="immediate",
             extra_arguments=["--log-level=CRITICAL", "--HistoryManager.enabled=False"],
         )
-        _RUNNING.add(client)
-        try:
-            client.execute(env=os.environ | options["variables"])
-        except DeadKernelError:
-            states = [cell.metadata.papermill.get("status") for cell in nb_man.nb.cells]
-            place = _place(nb_man.nb, max(0, states.count("completed") - 1))
-            raise NotebookFailed(f"{place}: the kernel died, perhaps for lack of memory") from None
-        finally:
-            _RUNNING.remove(client)
+
+    def complete(self, settings: Settings) -> None:
+        """It runs in the user's directory, so that relative paths mean theirs, but writes aside."""
+        started = time.monotonic()
+        self._bar = tqdm(total=len(self.nb.cells), desc=self.script.stem, disable=None, leave=False)
+        with self._bar, tempfile.TemporaryDirectory(dir=settings.running) as stage:
+            told = {VARIABLE: json.dumps(settings._replace(results=stage)._asdict())}
+            with self.setup_kernel(env=os.environ | told):
+                for index, cell in enumerate(self.nb.cells):
+                    try:
+                        self.execute_cell(cell, index)
+                    except CellExecutionError as error:
+                        raise self._failure(index, f"{error.ename}: {error.evalue}") from None
+                    except DeadKernelError:
+                        cause = "the kernel died, perhaps for lack of memory"
+                        raise self._failure(index, cause) from None
+                    self._bar.update()
+            written = [path for path in Path(stage).rglob("[!.]*") if path.is_file()]
+            self.files = {path.relative_to(stage).as_posix(): path.read_bytes() for path in written}
+        self.findings = json.loads(self.files.pop(f"{self.script.stem}.json", "{}"))
+        self.seconds = time.monotonic() - started
+
+    def write_pair(self) -> None:
+        """Write both halves, without timestamps or random names."""
+        self.nb.metadata = nbformat.from_dict({"jupytext": _PAIRING, "kernelspec": _KERNEL})
+        for number, cell in enumerate(self.nb.cells, 1):
+            cell.id = f"cell-{number}"
+            # papermill gives every cell a list of tags, and a pair opens only if its halves agree.
+            cell.metadata = nbformat.from_dict({"tags": cell.metadata.tags})
+            if "solution" in tags(cell):
+                cell.metadata.jupyter = {"source_hidden": True, "outputs_hidden": True}
+            elif is_prose(cell):
+                cell.metadata.jupyter = {"source_hidden": True}
+        write_atomically(self.script, jupytext.writes(self.nb, "py:percent"))
+        write_atomically(self.script.with_suffix(".ipynb"), nbformat.writes(self.nb) + "\n")
+
+    def process_message(self, msg: Any, cell: Any, cell_index: int) -> Any:
+        """Pass a grid's progress on to the terminal's bar."""
+        if (progress := msg["content"].get("metadata", {}).get("progress")) is not None:
+            self._bar.set_postfix_str(progress)
+        return super().process_message(msg, cell, cell_index)
+
+    def _failure(self, index: int, cause: str) -> NotebookFailed:
+        cells = [c for c in self.nb.cells[: index + 1] if "injected-parameters" not in tags(c)]
+        prose = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+        headings = re.findall(r"^#+ (.*)$", prose, re.MULTILINE)
+        section = f', under "{headings[-1]}"' if headings else ""
+        number = sum(cell.cell_type == "code" for cell in cells)
+        first_line = self.nb.cells[index].source.partition("\n")[0][:70]
+        return NotebookFailed(f"cell [{number}]{section} ({first_line}): {cause}")
 
 
-def _is_news(record: logging.LogRecord) -> bool:
-    """False for the complaint of a cell that a signal abandoned, whose kernel we then killed."""
-    return not (record.exc_info and isinstance(record.exc_info[1], DeadKernelError))
+# A cell that a signal abandoned complains of its kernel, which we then killed.
+logging.getLogger("asyncio").addFilter(
+    lambda record: not (record.exc_info and isinstance(record.exc_info[1], DeadKernelError))
+)
 
 
-papermill_engines.register("ipmlib", _Engine)
-logging.getLogger("papermill").setLevel(logging.ERROR)
-logging.getLogger("asyncio").addFilter(_is_news)
-
-
-def _place(notebook: NotebookNode, index: int) -> str:
-    cells = [c for c in notebook.cells[: index + 1] if "injected-parameters" not in tags(c)]
-    prose = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
-    section = "".join(f', under "{h}"' for h in re.findall(r"^#+ (.*)$", prose, re.MULTILINE)[-1:])
-    first_line = notebook.cells[index].source.partition("\n")[0][:70]
-    return f"cell [{sum(cell.cell_type == 'code' for cell in cells)}]{section} ({first_line})"
-
-
-class Run(NamedTuple):
-    """An executed notebook, the files that it wrote, and its findings, if it finished its book."""
-
-    script: Path
-    notebook: NotebookNode
-    files: dict[str, Any]
-    findings: dict[str, Any]
-    seconds: float
-
-
-def _execute(
-    script: Path, notebook: NotebookNode, parameters: dict[str, Any], settings: Settings
-) -> Run:
-    """It runs in the user's directory, so that relative paths mean theirs, but writes aside."""
-    notebook.metadata.kernelspec, started = dict(_KERNEL), time.monotonic()
-    with tempfile.TemporaryDirectory(dir=settings.running) as stage:
-        try:
-            executed = papermill.execute_notebook(
-                notebook,
-                None,
-                parameters,
-                engine_name="ipmlib",
-                progress_bar={"desc": script.stem, "disable": None, "leave": False},
-                variables={VARIABLE: json.dumps(settings._replace(results=stage)._asdict())},
-            )
-        except papermill.PapermillExecutionError as error:
-            same = [n for n, cell in enumerate(notebook.cells) if cell.source == error.source]
-            place = _place(notebook, same[0]) if same else f"cell [{error.exec_count}]"
-            raise NotebookFailed(f"{place}: {error.ename}: {error.evalue}") from None
-        written = [path for path in Path(stage).rglob("[!.]*") if path.is_file()]
-        files = {path.relative_to(stage).as_posix(): path.read_bytes() for path in written}
-    findings = json.loads(files.pop(f"{script.stem}.json", "{}"))
-    return Run(script, executed, files, findings, time.monotonic() - started)
-
-
-def run_all(
-    work: Mapping[Path, tuple[NotebookNode, dict[str, Any]]],
-    settings: Settings,
-    use: Callable[[Run], object],
-    side_by_side: bool,
-) -> bool:
-    """Run notebooks with their parameters, and ``use`` each in order. Did all of them succeed?"""
+def run_all(runs: Sequence[Run], settings: Settings, use: Callable, side_by_side: bool) -> bool:
+    """Run notebooks, and ``use`` each in order. Did all of them succeed?"""
+    os.environ["JUPYTER_PREFER_ENV_PATH"] = "1"  # lest a user's own python3 kernel replace ours
     # Side by side, no core idles while a notebook compiles or draws.
-    at_once = len(work) if side_by_side and not settings.jobs and cpu_count() > 1 else 1
+    at_once = len(runs) if side_by_side and not settings.jobs and cpu_count() > 1 else 1
     failures = 0
     with tempfile.TemporaryDirectory() as running, ThreadPoolExecutor(at_once) as threads:
-        shared = settings._replace(running=running)
-        runs = {script: threads.submit(_execute, script, *work[script], shared) for script in work}
+        futures = [threads.submit(run.complete, settings._replace(running=running)) for run in runs]
         try:
-            for script, future in runs.items():
+            for run, future in zip(runs, futures, strict=True):
                 while not future.done():  # on Windows, an endless wait would ignore Ctrl-C
                     wait([future], timeout=0.5)
                 with tqdm.external_write_mode():  # what is printed goes between the bars
                     if sys.stderr.isatty():  # a lower bar that ends leaves the cursor at the margin
                         print(end="\r", file=sys.stderr, flush=True)
                     try:
-                        use(future.result())
+                        future.result()
+                        use(run)
                     except NotebookFailed as failure:
                         failures += 1
-                        print(f"{script.stem} failed in {failure}", file=sys.stderr)
+                        print(f"{run.script.stem} failed in {failure}", file=sys.stderr)
                         print("  Its last good outputs, if any, are untouched.", file=sys.stderr)
         finally:  # the kernels still at work are killed, and their workers follow them
-            started = [future for future in runs.values() if not future.cancel()]
+            started = [future for future in futures if not future.cancel()]
             while wait(started, timeout=0.1).not_done:
-                for client in list(_RUNNING):
-                    with suppress(AttributeError):  # it has not started yet, or has just ended
-                        client.km.provisioner.process.kill()
+                for run in runs:
+                    with suppress(AttributeError):  # it has not started yet, or has ended
+                        run.km.provisioner.process.kill()  # type: ignore[union-attr]
     return not failures

@@ -7,7 +7,6 @@ import platform
 import re
 import sys
 from collections import defaultdict
-from collections.abc import Iterator
 from datetime import date
 from functools import cache
 from importlib import metadata
@@ -20,9 +19,10 @@ from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import PythonLexer
 
-from ipmlib.workbook import markup, tables
-from ipmlib.workbook.compare import CONCLUSIONS, MARKS
+from ipmlib.workbook import markup
+from ipmlib.workbook.compare import MARKS
 from ipmlib.workbook.comparison import CHANCE_MATTERS
+from ipmlib.workbook.markup import badge, bar, item_name, marked
 from ipmlib.workbook.notebooks import NotebookFailed, is_prose, tags
 from ipmlib.workbook.records import Record
 from ipmlib.workbook.store import commit, processor, versions
@@ -34,19 +34,15 @@ _TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
     undefined=jinja2.StrictUndefined,
 )
-_TEMPLATES.filters.update(
-    badge=markup.badge, item_name=markup.item_name, bar=tables.bar, marked=tables.marked
-)
-_TEMPLATES.globals.update(MARKS=MARKS, CONCLUSIONS=CONCLUSIONS, CHANCE_MATTERS=CHANCE_MATTERS)
+_TEMPLATES.filters.update(badge=badge, bar=bar, item_name=item_name, marked=marked)
+_TEMPLATES.globals.update(MARKS=MARKS, CHANCE_MATTERS=CHANCE_MATTERS)
 _CODE_STYLES = ("default", "github-dark")
 _HEADING = re.compile(r"<h([1-3])>(.*?)</h\1>")
 _FENCED = re.compile(r'<pre><code class="language-python">(.*?)</code></pre>', re.DOTALL)
 _TABLE = re.compile(r'(?<=">)<table>(?=(.*?)</table>)', re.DOTALL)  # ours, inside their wrappers
 _FOLD = '<details class="code"><summary>code</summary>'
 # A finished progress bar, or the style sheet that a notebook carries for JupyterLab.
-_UNSEEN = re.compile(
-    r'<div class="ipmlib"><span class="volatile">(<style>.*</style>)?</span></div>'
-)
+_BLANK = re.compile(r'<div class="ipmlib"><span class="volatile">(<style>.*</style>)?</span></div>')
 # Code cells with nothing to see between them share one fold.
 _BETWEEN_FOLDS = re.compile(rf"(</pre></div>)\s*</details>\s*{_FOLD}")
 _FALLBACK = (
@@ -83,29 +79,7 @@ def _mathjax() -> Any:
     engine.eval((Path(__file__).with_name("templates") / "typeset.js").read_text("utf-8"))
     while engine.execute_pending_job():
         pass
-    return engine.get("draw")
-
-
-@cache
-def _svg(tex: str, display: bool) -> str:
-    if re.search(r"</(span|code)>", tex):
-        raise NotebookFailed(f"the formula ${tex}$: put the marked value outside the formula")
-    drawn = json.loads(_mathjax()(tex, display))
-    if "error" in drawn:
-        raise NotebookFailed(f"the formula ${tex}$: {drawn['error']}")
-    return drawn["svg"].replace("<svg ", f'<svg aria-label="{html.escape(tex)}" ', 1)
-
-
-def _pieces(page: str) -> Iterator[tuple[str, bool]]:
-    """Each tag and each run of text, and whether it is prose, where a formula may stand."""
-    literal, depth = "", 0
-    for piece in re.split(r"(<[^<>]*>)", page):
-        if depth == 0 and (start := _LITERAL.match(piece)):
-            literal = start[1] or start[2]
-        if literal and (tag := re.match(rf"<(/?){literal}\b", piece)):
-            depth += -1 if tag[1] else 1
-            literal = literal if depth else ""
-        yield piece, depth == 0 and not piece.startswith("<")
+    return cache(engine.get("draw"))
 
 
 def typeset(page: str) -> str:
@@ -116,7 +90,11 @@ def typeset(page: str) -> str:
         display, tex = bool(match["display"]), match["display"] or match["inline"]
         if _mathjax() is None:
             return f'<code class="tex">{match[0]}</code>'
-        svg = _svg(html.unescape(tex).strip(), display)
+        if re.search(r"</(span|code)>", tex := html.unescape(tex).strip()):
+            raise NotebookFailed(f"the formula ${tex}$: put the marked value outside the formula")
+        if "error" in (found := json.loads(_mathjax()(tex, display))):
+            raise NotebookFailed(f"the formula ${tex}$: {found['error']}")
+        svg = found["svg"].replace("<svg ", f'<svg aria-label="{html.escape(tex)}" ', 1)
         glyphs.update(_GLYPH.findall(svg))
         svg = _NEEDLESS.sub("", svg)
         if display:
@@ -124,7 +102,15 @@ def typeset(page: str) -> str:
             return f'<span class="formula display" style="--ems: {ems:.1f}">{svg}</span>'
         return f'<span class="formula">{match["before"]}{svg}{match["after"]}</span>'
 
-    page = "".join(_FORMULA.sub(drawn, text) if prose else text for text, prose in _pieces(page))
+    pieces, literal, depth = [], "", 0
+    for piece in re.split(r"(<[^<>]*>)", page):  # each tag, and each run of text
+        if depth == 0 and (start := _LITERAL.match(piece)):
+            literal = start[1] or start[2]
+        if literal and (tag := re.match(rf"<(/?){literal}\b", piece)):
+            depth += -1 if tag[1] else 1
+            literal = literal if depth else ""
+        pieces.append(piece if depth or piece.startswith("<") else _FORMULA.sub(drawn, piece))
+    page = "".join(pieces)
     if '<code class="tex">' in page:
         return page.replace("<main>", f'<main><p class="notice">{_FALLBACK}</p>', 1)
     shared = "\n".join(sorted(glyphs))
@@ -162,6 +148,9 @@ def _output(output: NotebookNode) -> str:
         picture = f'<img src="data:image/png;base64,{image}" alt="{alt}" width="{width}">'
         # A figure fits a phone's screen, and the box lets a tap enlarge it without a script.
         return f'<label class="figure"><input type="checkbox" hidden>{picture}</label>'
+    if output.get("name") == "stderr":  # it is for whoever builds, and holds their machine's paths
+        print(output.text, end="", file=sys.stderr)
+        return ""
     if "text/html" in data:
         return data["text/html"]
     if "text/markdown" in data:
@@ -173,7 +162,7 @@ def _cell(cell: NotebookNode, code_first: bool) -> str:
     if cell.cell_type == "markdown":
         return _markdown(cell.source)
     outputs = map(_output, cell.get("outputs", ()))
-    visible = "\n".join(text for text in outputs if not _UNSEEN.fullmatch(text))
+    visible = "\n".join(text for text in outputs if text and not _BLANK.fullmatch(text))
     source = re.sub(r"\A# Solution$", "", cell.source, flags=re.MULTILINE)
     if is_prose(cell) or not source.strip():
         return visible
@@ -188,7 +177,7 @@ def _cell(cell: NotebookNode, code_first: bool) -> str:
 def _sized(table: re.Match[str]) -> str:
     """The table's least width in a wide font, by which the styles fit it to a screen or a sheet."""
     widths: dict[int, float] = defaultdict(float)
-    for cell in itertools.chain(*tables.cells(table[1])):
+    for cell in itertools.chain(*markup.cells(table[1])):
         unbroken = cell.text if cell.number else max(cell.text.split(" "), key=len)
         ems = sum(0.4 if c in " .,-fijlrt" else 0.95 if c in "≈≠≐%mw" else 0.65 for c in unbroken)
         for column in range(cell.column, cell.column + cell.span):

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ipmlib import checks
-from ipmlib.workbook import SCALES, tables
+from ipmlib.workbook import SCALES, markup
 from ipmlib.workbook.compare import ANSWERS, CONCLUSIONS, MARKS, STANDINGS, Claim, Row
 from ipmlib.workbook.comparison import Verdict
 from ipmlib.workbook.grid import Run
@@ -57,20 +57,8 @@ def _described(case: Row) -> str:
     return ", ".join(f"{name}={value}" for name, value in case.items())
 
 
-def _called(entry: Entry) -> str:
+def called(entry: Entry) -> str:
     return f"{entry['function']}({_described(entry['case'])})"
-
-
-def _failure(runs: Sequence[Run]) -> str:
-    """The notice for cases that failed at one line."""
-    entry, more = runs[0].entry, f", like {len(runs) - 1} more," if runs[1:] else ""
-    # Looked up here, since only the kernel has the text of its cells.
-    frames = [traceback.FrameSummary(*frame) for frame in entry["traceback"]]
-    lines = "\n".join(
-        f"{Path(f.filename).name}, line {f.lineno}, in {f.name}\n    {f.line}" for f in frames
-    )
-    words = notice(f"The case {plain(entry['case'])}{more} {plain(entry['row']['outcome'])}")
-    return words + (f"<pre>{html.escape(lines)}</pre>" if lines else "")
 
 
 def provenance(runs: Collection[Run]) -> list[str]:
@@ -103,11 +91,20 @@ def notices(runs: Sequence[Run]) -> str:
             summary = f"{len(taken)} of these {len(runs)} runs come from the archive, {words}"
             parts.append(folded(note(html.escape("; ".join(names))), summary))
     parts += [note(html.escape(warning)) for warning in provenance(runs)[:-1]]
-    failed: dict[str, list[Run]] = {}
-    for run in (run for run in runs if "traceback" in run.entry):
-        place = run.entry["traceback"][-1:] or run.entry["row"]["outcome"]
-        failed.setdefault(str(place), []).append(run)
-    return "".join([*parts, *map(_failure, failed.values())])
+    failed: dict[str, list[Entry]] = {}
+    for entry in (run.entry for run in runs if "traceback" in run.entry):
+        failed.setdefault(str(entry["traceback"][-1:] or entry["row"]["outcome"]), []).append(entry)
+    for first, *others in failed.values():  # a notice for each line at which cases failed
+        more = f", like {len(others)} more," if others else ""
+        outcome = plain(first["row"]["outcome"])
+        parts.append(notice(f"The case {plain(first['case'])}{more} {outcome}"))
+        # Looked up here, since only the kernel has the text of its cells.
+        frames = [traceback.FrameSummary(*frame) for frame in first["traceback"]]
+        lines = "\n".join(
+            f"{Path(f.filename).name}, line {f.lineno}, in {f.name}\n    {f.line}" for f in frames
+        )
+        parts += [f"<pre>{html.escape(lines)}</pre>"] if lines else []
+    return "".join(parts)
 
 
 def agreement(totals: Sequence[Row]) -> str:
@@ -117,15 +114,6 @@ def agreement(totals: Sequence[Row]) -> str:
     taken = f"Of {sum(one['total'] for one in totals)} runs, {archived} came from the archive."
     checked = f"{agree} of the {compared} computed runs that the archive also holds agree with it."
     return f"{taken if archived else ''} {checked if compared else ''}".strip()
-
-
-def longest(entries: Sequence[Entry]) -> str:
-    """The processor time of an archive's runs, and the ten that took most of it."""
-    timed = sorted(((entry.get("seconds", 0), _called(entry)) for entry in entries), reverse=True)
-    minutes = sum(seconds for seconds, _ in timed) / 60
-    lines = [f"{seconds:8.0f} s  {name}" for seconds, name in timed[:10]]
-    total = f"The archive's {len(timed)} runs took {minutes:.0f} processor minutes. The longest:"
-    return "\n".join([total, *lines])
 
 
 class Findings:
@@ -150,7 +138,7 @@ class Findings:
             if len(rows) == 2 and all(row["outcome"] != "budget" for row in rows):
                 names = varies(run.entry["case"] | rows[1]) if callable(varies) else varies
                 found = "; ".join(_differences(rows[0], rows[1], {*names, *declared}))
-                self._compared[key(run.entry)] = found and f"{_called(run.entry)}: {found}"
+                self._compared[key(run.entry)] = found and f"{called(run.entry)}: {found}"
 
     def item(self, item: str, title: str, verdict: Verdict, conclusion: Claim | None) -> None:
         """Note how a published table or figure stands."""
@@ -218,7 +206,7 @@ class Findings:
         if tally := "; ".join(f"{badge(w)} for {words[w]}" for w in CONCLUSIONS if words[w]):
             parts.append(f"<p>What the work concludes from its tables: {tally}.</p>")
         results = {mark: sum(item["results"][mark] for item in items) for mark in MARKS}
-        parts.append(f"<p>{tables.standings(results, sum(i['inputs'] for i in items))}</p>")
+        parts.append(f"<p>{markup.standings(results, sum(i['inputs'] for i in items))}</p>")
         parts += [note(html.escape(older)) for older in provenance(self._runs.values())[:-1]]
         return "".join(parts)
 
@@ -243,29 +231,26 @@ class Findings:
         }
 
 
-def _upgraded(record: Record) -> Record:
-    """A record in today's format. What an older one does not tell is left unknown."""
-    if record["format"] > FORMAT:
-        raise ValueError("it comes from a newer ipmlib")
-    if record["format"] < 2:  # no standings, conclusions or expected answers
-        record |= {"summary": "", "citation": "", "surprises": [], "provenance": []}
-        record["claims"] = [claim | {"expected": {}} for claim in record["claims"]]
-        for item in record["items"]:
-            item |= dict.fromkeys(STANDINGS) | {"conclusion": "", "finding": ""}
-    if record["format"] < 3:  # fitted matches and inputs are not told apart, nor runs counted
-        record |= {"files": [], "runs": {"total": 0, "archived": 0, "compared": 0, "differing": []}}
-        for item in record["items"]:
-            item |= dict.fromkeys(["fitted", "chance", "archived", "inputs"]) | {"statement": ""}
-            results = {"fitted": 0} | {standing: item[standing] for standing in STANDINGS}
-            item["results"] = None if item["equal"] is None else results
-    return record
-
-
 def read(folder: Path, notebook: str = "*") -> list[Record]:
+    """The records in today's format. What an older one does not tell is left unknown."""
     records = []
     for path in sorted(folder.glob(f"records/{notebook}.json")):
         try:
-            records.append(_upgraded(json.loads(path.read_bytes())))
+            record = json.loads(path.read_bytes())
+            if record["format"] > FORMAT:
+                raise ValueError("it comes from a newer ipmlib")
+            if record["format"] < 2:  # no standings, conclusions or expected answers
+                record |= {"summary": "", "citation": "", "surprises": [], "provenance": []}
+                record["claims"] = [claim | {"expected": {}} for claim in record["claims"]]
+                for item in record["items"]:
+                    item |= dict.fromkeys(STANDINGS) | {"conclusion": "", "finding": ""}
+            if record["format"] < 3:  # fits and inputs are not told apart, nor runs counted
+                record |= {"files": [], "runs": {"total": 0}}
+                for item in record["items"]:
+                    item |= dict.fromkeys(["fitted", "chance", "archived", "inputs"])
+                    results = {"fitted": 0} | {standing: item[standing] for standing in STANDINGS}
+                    item |= {"statement": "", "results": None if item["equal"] is None else results}
+            records.append(record)
         except (ValueError, KeyError, TypeError) as error:
             print(f"Left out {path} ({error}): build that notebook again.", file=sys.stderr)
     return records

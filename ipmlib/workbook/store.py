@@ -1,5 +1,7 @@
-"""Finished cases on disk, and who made them: a text file for each study, a line for each case."""
+"""Finished cases on disk, with a line for each, and the code and the machine that made them."""
 
+import ast
+import hashlib
 import json
 import math
 import os
@@ -7,23 +9,97 @@ import platform
 import re
 import subprocess
 import uuid
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from importlib import metadata
+from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
 from filelock import FileLock
 
-from ipmlib.problems.locations import ROOT
-from ipmlib.workbook.source import digest
+from ipmlib.problems.locations import DATA, ROOT
 
+PACKAGE = Path(__file__).resolve().parents[1]
 FORMAT = 2
 LOCAL_CHANGES = " with local changes"
 Case = dict[str, Any]
 Entry = dict[str, Any]
 _DAMAGE = (ValueError, KeyError, TypeError, AttributeError, OSError)
 _LIBRARIES = ("numpy", "scipy", "numba", "cvxopt", "highspy", "pymetis")
+# These run a case, or redirect old names, and have no part in its result.
+_SCAFFOLDING = ("ipmlib.workbook", "ipmlib.compat.released")
+_DATA_PATH = re.compile(r'\bDATA((?: / "[^"]+")+)')  # how source names a table, or a folder of them
+
+
+def digest(content: str | bytes) -> str:
+    data = content.encode() if isinstance(content, str) else content
+    return hashlib.sha256(data).hexdigest()[:20]
+
+
+def text_of(path: Path) -> bytes:
+    return path.read_bytes().replace(b"\r\n", b"\n")
+
+
+@lru_cache(maxsize=1024)
+def imported_names(text: bytes) -> list[str]:
+    """Every dotted name that a file imports, at the top or inside a function."""
+    names = []
+    for node in ast.walk(ast.parse(text)):
+        if isinstance(node, ast.Import):
+            names += [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            start = "." * node.level + (f"{node.module}." if node.module else "")
+            names += [start + alias.name for alias in node.names]
+    return names
+
+
+def import_root(module: str, file: Path) -> Path:
+    """The folder from which ``file`` is imported as ``module``."""
+    return file.parents[module.count(".") + (file.stem == "__init__")]
+
+
+def _along(name: str, root: Path) -> Iterator[tuple[str, Path]]:
+    """The packages and the module that importing a dotted name loads, as names and files."""
+    parts = name.split(".")
+    for depth in range(1, len(parts) + 1):
+        stem = root.joinpath(*parts[:depth])
+        for file in (stem / "__init__.py", stem.with_suffix(".py")):
+            if file.is_file():
+                yield ".".join(parts[:depth]), file
+
+
+def files_behind(module: str, file: Path) -> set[Path]:
+    """A module's file, all that it imports from ipmlib or from its folder, and their data."""
+    root = import_root(module, file)
+    roots = {module.partition(".")[0]: root, "ipmlib": PACKAGE.parent}
+    files, followed, waiting = set[Path](), set(), [module]
+    while waiting:
+        name = waiting.pop()
+        top = name.partition(".")[0]
+        another_library = top not in roots and root.name.endswith("-packages")
+        if another_library or name.startswith(_SCAFFOLDING) or name == "ipmlib.compat":
+            continue
+        chain = list(_along(name, roots.get(top, root)))
+        files.update(path for _, path in chain)
+        if top == "ipmlib" and name.count(".") > chain[-1][0].count(".") + 1:
+            files.update(PACKAGE.rglob("*.py"))  # an old path, which may lead anywhere
+        # ipmlib's packages load nothing that their modules use, so only the module is followed.
+        for home, path in chain[-1:] if top == "ipmlib" else chain:
+            if path not in followed:
+                followed.add(path)
+                for parts in _DATA_PATH.findall(text_of(path).decode(errors="replace")):
+                    named = DATA.joinpath(*parts.split('"')[1::2])
+                    files.update([named] if named.is_file() else named.rglob("*.csv"))
+                package = home if path.stem == "__init__" else home.rpartition(".")[0]
+                with suppress(ImportError):  # a relative import outside any package
+                    waiting += [resolve_name(n, package) for n in imported_names(text_of(path))]
+    return files
+
+
+def fingerprint(files: Iterable[Path]) -> str:
+    return digest("".join(sorted(digest(text_of(path)) for path in files)))
 
 
 def processor() -> str:
@@ -113,10 +189,8 @@ def _format_1_entries(folder: Path, function: str) -> Iterator[Entry]:
 
 def within_budgets(entry: Entry, budgets: Case) -> bool:
     """False for a case that was stopped by a smaller budget than it has now."""
-    if entry["row"]["outcome"] != "budget":
-        return True
-    spent = entry["row"]["budget"]
-    return (entry["budgets"][spent] or 0) >= (budgets[spent] or math.inf)
+    spent = entry["row"]["outcome"] == "budget" and entry["row"]["budget"]
+    return not spent or (entry["budgets"][spent] or 0) >= (budgets[spent] or math.inf)
 
 
 def find(folders: Sequence[Path], study: str, function: str) -> dict[str, list[Entry]]:

@@ -1,4 +1,4 @@
-"""Running one case, in the process that it was given to, within its budgets.
+"""Running one case within its budgets, and only as the code that it is to be stored under.
 
 Time is the processor time of the case's thread, so a busy or paused machine uses none of it.
 """
@@ -12,28 +12,38 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass
-from functools import cache, lru_cache, partial
+from functools import cache, lru_cache
 from importlib import import_module
-from importlib.util import find_spec
+from importlib.util import cache_from_source, find_spec
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
 from ipmlib.checks import LimitError
-from ipmlib.workbook import source, store
-from ipmlib.workbook.store import Case
+from ipmlib.workbook import store
+from ipmlib.workbook.store import PACKAGE, Case, digest, text_of
 
 CaseFunction = Callable[..., dict[str, Any]]
 _Function = TypeVar("_Function", bound=CaseFunction)
+# Each file's hash from before this process could load it; "" where it may have loaded another.
+_FIRST_SEEN: dict[Path, str] = {}
+_FIRST_BOUND: dict[str, dict[str, Any]] = {}  # the names of each module and class, when first seen
+_STARTED = time.time()
 # What each reader's code had patched in this process once it was loaded.
 _PATCHED_BY: dict[tuple[str, ...], dict[str, Any]] = {}
 _CURRENT: ContextVar["Allowance | None"] = ContextVar("allowance", default=None)
 _MEMORY = "IPMLIB_MAX_MEMORY_GB"
+_MACHINE = {"processor": store.processor(), "versions": store.versions()}
+
+
+class StaleCode(RuntimeError):
+    """The files are not those that this process has loaded, or that the grid began with."""
 
 
 class Task(NamedTuple):
@@ -146,6 +156,92 @@ def row_of(function: CaseFunction, case: Case, budgets: Case) -> Case:
         return failure(error)
 
 
+def loaded_files(but: Collection[str] = ()) -> set[Path]:
+    """The files of this process's modules, ``but`` for those named."""
+    modules = (getattr(sys.modules.get(name), "__dict__", {}) for name in {*sys.modules} - {*but})
+    return {Path(f).resolve() for names in modules if isinstance(f := names.get("__file__"), str)}
+
+
+def note(files: Iterable[Path], started: float) -> None:
+    """Remember files before they are loaded, or what can be known of those that already are."""
+    unseen = [path for path in files if path not in _FIRST_SEEN]
+    loaded = loaded_files() if unseen else set()
+    for path in unseen:
+        status = path.stat()
+        changed = max(status.st_mtime, status.st_ctime)
+        _FIRST_SEEN[path] = "" if path in loaded and changed > started else digest(text_of(path))
+        # Python trusts old bytecode if an edit kept the file's size and came in the same second.
+        with suppress(OSError):
+            bytecode = Path(cache_from_source(str(path)))
+            if bytecode.stat().st_mtime <= changed:
+                bytecode.unlink()
+
+
+@contextmanager
+def loading(files: Collection[Path], wanted: str) -> Iterator[None]:
+    """Refuse unless all that this process has loaded of the files, before and after, is wanted."""
+
+    def require_wanted() -> None:
+        if digest("".join(sorted(_FIRST_SEEN[path] for path in files))) != wanted:
+            raise StaleCode("this worker has loaded other code than yours: restart it")
+
+    require_wanted()
+    before = list(sys.modules)
+    try:
+        yield
+    finally:
+        data = {path for path in files if path.suffix != ".py"}
+        for path in (loaded_files(but=before) | data) & _FIRST_SEEN.keys():
+            if not path.exists() or digest(text_of(path)) != _FIRST_SEEN[path]:
+                _FIRST_SEEN[path] = ""
+    require_wanted()
+
+
+def readers_module(value: Any) -> ModuleType | None:
+    """The module that is or defines ``value``, unless it belongs to ipmlib or to a library."""
+    module = value
+    if not isinstance(value, ModuleType):
+        module = sys.modules.get(str(getattr(value, "__module__", ""))) if callable(value) else None
+    if module is None or module.__name__ == "__main__":
+        return module
+    file, top = vars(module).get("__file__") or "-packages", module.__name__.partition(".")[0]
+    theirs = top == "ipmlib" or top in sys.stdlib_module_names or "-packages" in file
+    return None if theirs else module
+
+
+def patches() -> dict[str, Any]:
+    """The names in ipmlib that have been bound anew, or to a reader's code, with their values."""
+    found = {}
+    for name, module in list(sys.modules.items()):
+        if not name.startswith("ipmlib.") or name.startswith("ipmlib.workbook"):
+            continue
+        classes = [c for c in vars(module).values() if isinstance(c, type) and c.__module__ == name]
+        for path, owner in [(name, module), *((f"{name}.{c.__name__}", c) for c in classes)]:
+            first = _FIRST_BOUND.setdefault(path, dict(vars(owner)))
+            for key, value in vars(owner).items():
+                rebound = first.get(key, value) is not value and (callable(value) or key.isupper())
+                if rebound or readers_module(value):
+                    found[f"{path}.{key}"] = value
+    return found
+
+
+def unseen_patches(function: Any) -> list[str]:
+    """The patches in this process that a worker would not have when it runs ``function``."""
+    imported = readers_module(function)  # a reader's module repeats its patches in the worker
+    homes = {name: getattr(value, "__module__", "") for name, value in patches().items()}
+    return [name for name, home in homes.items() if not imported or home == "__main__"]
+
+
+def require_fresh_library() -> None:
+    """Refuse to run a cell's code on a library that has been edited since it was loaded."""
+    for file in loaded_files():
+        if file.is_relative_to(PACKAGE) and file.stat().st_mtime > _STARTED:
+            raise StaleCode(
+                f"{file.name} was edited after this kernel loaded ipmlib: restart the kernel, or "
+                "your cell would run the old code beside rows of the new"
+            )
+
+
 def start(parent: int) -> None:
     """Set up a local worker: it notes the source before loading it, and ends with its parent."""
 
@@ -154,48 +250,37 @@ def start(parent: int) -> None:
             time.sleep(0.2)
         os._exit(1)
 
-    source.note(source.PACKAGE.rglob("*.py"), started=math.inf)
+    note(PACKAGE.rglob("*.py"), started=math.inf)
     if os.name == "posix":  # elsewhere a process keeps the number of its dead parent
         threading.Thread(target=watch, daemon=True).start()
-
-
-@cache
-def _machine() -> Case:
-    return {"processor": store.processor(), "versions": store.versions()}
 
 
 @cache
 def _files(module: str, own: bool) -> set[Path]:
     if (spec := find_spec(module)) is None or spec.origin is None:
         raise ModuleNotFoundError(f"this worker cannot import {module}")
-    files = source.files_behind(module, Path(spec.origin).resolve())
+    files = store.files_behind(module, Path(spec.origin).resolve())
     # Dask brings psutil, and only its workers need it.
-    source.note(files, math.inf if own else import_module("psutil").Process().create_time())
+    note(files, math.inf if own else import_module("psutil").Process().create_time())
     return files
 
 
-def _load(task: Task, files: set[Path], own: bool) -> CaseFunction:
-    """The task's function, in a library that no other code, nor an earlier case, has patched."""
-    if task.guest and not own:  # a shared worker outlives the guest, so it must see what changes
-        for file in (f for f in files if f.is_relative_to(source.PACKAGE) and f.suffix == ".py"):
-            parts = file.relative_to(source.PACKAGE.parent).with_suffix("").parts
-            import_module(".".join(parts).removesuffix(".__init__"))
-    if (task.guest or _PATCHED_BY) and source.patches() != _PATCHED_BY.get(task.guest, {}):
-        raise source.StaleCode("an earlier case has patched ipmlib in this worker: restart it")
-    function = getattr(import_module(task.module), task.name)
-    given = pickle.loads(task.pickled) if task.pickled else {}
-    if task.guest:
-        _PATCHED_BY.setdefault(task.guest, source.patches())
-    return partial(function, **given)
-
-
-def run_case(task: Task, own: bool) -> Case:
-    """Run a task, but only as the source that it wants; ``made`` says on which machine.
+def run_case(task: Task, own: bool = True) -> Case:
+    """Run a task, but only as the source that it wants, and unpatched by other code or cases.
 
     Unless this process is our ``own`` worker, it may have loaded anything since it started.
     """
-    files, machine = _files(task.module, own), _machine()
-    with source.loading(files, task.wanted):
-        function = _load(task, files, own)
-    with source.loading(files, task.wanted):  # the case may import more, and may take hours
-        return row_of(function, task.case, task.budgets) | {"made": machine}
+    files = _files(task.module, own)
+    with loading(files, task.wanted):
+        if task.guest and not own:  # a shared worker outlives its guest, and must see what changes
+            for file in files & set(PACKAGE.rglob("*.py")):
+                parts = file.relative_to(PACKAGE.parent).with_suffix("").parts
+                import_module(".".join(parts).removesuffix(".__init__"))
+        if (task.guest or _PATCHED_BY) and patches() != _PATCHED_BY.get(task.guest, {}):
+            raise StaleCode("an earlier case has patched ipmlib in this worker: restart it")
+        function = getattr(import_module(task.module), task.name)
+        given = pickle.loads(task.pickled) if task.pickled else {}
+        if task.guest:
+            _PATCHED_BY.setdefault(task.guest, patches())
+    with loading(files, task.wanted):  # the case may import more, and may take hours
+        return row_of(function, given | task.case, task.budgets) | {"made": _MACHINE}

@@ -17,7 +17,7 @@ import websocket
 from nbformat import v4
 from playwright.sync_api import sync_playwright
 
-from ipmlib.workbook import pages, tables
+from ipmlib.workbook import markup, pages
 
 REPORTS = Path(os.environ.get("REPORTS") or Path(__file__).parents[2] / "reports").resolve()
 PAGES = sorted(REPORTS.glob("*.html"))
@@ -148,7 +148,7 @@ def visit(request):
 def awkward(tmp_path_factory):
     """A page with a folded table, a formula and a line of code, each too wide for a sheet."""
     frame = pd.DataFrame({"name": ["first"]} | {f"c{n}": [62750 + n] for n in range(26)})
-    fold = f"<details><summary>Show</summary>{tables.own_table(frame, tables.Columns())}</details>"
+    fold = f"<details><summary>Show</summary>{markup.own_table(frame, markup.Columns())}</details>"
     shown = v4.new_output("display_data", {"text/html": f'<div class="ipmlib">{fold}</div>'})
     cells = [
         v4.new_markdown_cell(f"# Wide\n\n$${'x + ' * 40}KE/S \\tag{{1}}$$\n\n## Start"),

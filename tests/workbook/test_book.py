@@ -118,7 +118,7 @@ def test_the_paper_scale_by_hand_uses_the_archive(cell, toy_cases, tmp_path, mon
     cases = product(n=[1, 2], log=[str(tmp_path)])
     run_grid(toy_cases.square, cases, Path("reports/paper/cases"), jobs=1, archive=True)
     monkeypatch.chdir("notebooks")
-    monkeypatch.setattr("ipmlib.workbook.source.fingerprint", lambda files: "edited since")
+    monkeypatch.setattr("ipmlib.workbook.store.fingerprint", lambda files: "edited since")
     cell.variables["cases"] = cases
     shown = cell("_ = Workbook('09_toy', 'paper').run(toy_cases.square, cases)")
     assert "2 of these 2 runs were made by earlier code" in shown
@@ -222,6 +222,6 @@ def test_a_patch_in_a_cell_draws_a_notice(cell, monkeypatch):
 
 
 def test_a_cells_function_asks_for_a_restart_after_an_edit_to_the_library(cell, monkeypatch):
-    monkeypatch.setattr("ipmlib.workbook.source._STARTED", 0.0)  # so every file is newer
+    monkeypatch.setattr("ipmlib.workbook.worker._STARTED", 0.0)  # so every file is newer
     with pytest.raises(RuntimeError, match="restart the kernel"):
         cell("book.run(lambda n: {'n': n}, product(n=[2]))")

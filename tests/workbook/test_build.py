@@ -17,7 +17,7 @@ import psutil
 import pytest
 from nbclient.exceptions import DeadKernelError
 
-from ipmlib.workbook import build, notebooks, records, store
+from ipmlib.workbook import build, notebooks, pages, records, store
 from ipmlib.workbook.cli import main
 from ipmlib.workbook.grid import Settings
 
@@ -221,6 +221,30 @@ def test_reproduce_resumes_and_replaces_the_archive_only_at_its_end(toy, tmp_pat
     assert archived() == {1: -1, 2: 4, 3: 9} and "square -1, was 1" in capsys.readouterr().out
     assert Path("calls").read_text().split() == ["1", "2", "3", "3"]
     assert Path("reports/index.html").exists() and not Path("cache/reproduce").exists()
+
+
+def test_reproduce_draws_each_page_once_and_warns_of_local_changes(toy, monkeypatch, capsys):
+    archives = []
+
+    def typeset(page):
+        archives.append(archived())
+        return page
+
+    monkeypatch.setattr(pages, "typeset", typeset)
+    monkeypatch.setattr(store, "commit", lambda: "edited" + store.LOCAL_CHANGES)
+    assert main(["reproduce", "--jobs", "1"]) == 0
+    assert archives == [{1: 1, 2: 4, 3: 9}] * 2  # the notebook's page and the front page
+    assert "local changes" in capsys.readouterr().err
+
+
+def test_a_dead_kernel_and_an_unfinished_book_are_named(toy, capsys):
+    text = toy.read_text()
+    toy.with_name("10_later.py").write_text(text.replace("book.finish()", "pass"))
+    toy.write_text(text.replace("if offline:", "import os; os._exit(1)\nif offline:"))
+    assert main(REPORTS) == 1
+    message = capsys.readouterr().err
+    assert 'cell [5], under "Squares" (import os; os._exit(1)): the kernel died' in message
+    assert "10_later failed in its last cell" in message and not os.listdir("reports")
 
 
 def test_an_empty_own_file_is_refused(toy, capsys):

@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from ipmlib.workbook import tables
+from ipmlib.workbook import markup, outputs
 
 REPORTS = Path(os.environ.get("REPORTS") or Path(__file__).parents[2] / "reports").resolve()
 HOSTILE = [
@@ -36,7 +36,7 @@ sys.stdout.buffer.write(plots.pdf(figure))
 
 
 def tabular(frame, **options):
-    return tables.tabular(tables.own_table(pd.DataFrame(frame), tables.Columns(), **options))
+    return outputs.tabular(markup.own_table(pd.DataFrame(frame), markup.Columns(), **options))
 
 
 def rows(tex):

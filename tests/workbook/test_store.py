@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from ipmlib.workbook import records, source, store
+from ipmlib.workbook import records, store, worker
 from ipmlib.workbook.grid import run_grid
 
 CASES = """
@@ -71,7 +71,7 @@ def test_an_edit_with_the_kernel_open_gives_the_new_result(study):
 
 def test_code_that_changes_while_a_case_loads_it_is_not_stored(study):
     cases = [{"n": 1, "edit": str(study.code / "edited_late.py")}]
-    with pytest.raises(source.StaleCode, match="run them again"):
+    with pytest.raises(worker.StaleCode, match="run them again"):
         run_grid(study.function, cases, study.file.parent, jobs=1)
     assert not study.file.exists()
 
@@ -178,23 +178,23 @@ def test_writers_at_once_lose_no_line_nor_one_of_a_later_format(tmp_path):
 
 
 def test_the_hash_follows_what_a_case_imports_and_nothing_else():
-    file = source.PACKAGE / "studies" / "tikhonov" / "cases.py"
-    files = source.files_behind("ipmlib.studies.tikhonov.cases", file)
-    assert source.PACKAGE / "linalg" / "pcg.py" in files
-    assert not files & {source.PACKAGE / name for name in ("workbook/book.py", "linear/solve.py")}
+    file = store.PACKAGE / "studies" / "tikhonov" / "cases.py"
+    files = store.files_behind("ipmlib.studies.tikhonov.cases", file)
+    assert store.PACKAGE / "linalg" / "pcg.py" in files
+    assert not files & {store.PACKAGE / name for name in ("workbook/book.py", "linear/solve.py")}
 
 
 def test_the_hash_covers_only_the_data_that_a_case_reads():
     module = "ipmlib.problems.regression"
-    files = source.files_behind(module, source.PACKAGE / "problems" / "regression.py")
+    files = store.files_behind(module, store.PACKAGE / "problems" / "regression.py")
     data = {path.parent.name for path in files if path.suffix != ".py"}
-    assert data == {"data", "manifests"} and source.DATA / "prime_rate_changes.csv" in files
+    assert data == {"data", "manifests"} and store.DATA / "prime_rate_changes.csv" in files
 
 
 def test_no_study_is_staled_by_a_printed_table_or_by_another_study(case_functions):
     for function in case_functions.values():
         file = Path(sys.modules[function.__module__].__file__)
-        files = source.files_behind(function.__module__, file)
+        files = store.files_behind(function.__module__, file)
         studies = {path.parent.name for path in files if path.parent.parent.name == "studies"}
         assert len(studies) <= 1 and not any("published" in path.parts for path in files)
 
@@ -242,7 +242,7 @@ def test_a_dask_worker_that_was_patched_asks_for_a_restart(patching, tmp_path, c
 
 
 def test_an_edit_to_one_of_our_solvers_reaches_an_open_kernel(tmp_path):
-    shutil.copytree(source.PACKAGE, tmp_path / "ipmlib", ignore=shutil.ignore_patterns("*.nb?"))
+    shutil.copytree(store.PACKAGE, tmp_path / "ipmlib", ignore=shutil.ignore_patterns("*.nb?"))
     (tmp_path / "mine.py").write_text(
         "from ipmlib import steps\ndef case():\n    return {'new': hasattr(steps, 'NEW')}"
     )

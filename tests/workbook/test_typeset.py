@@ -4,7 +4,7 @@ import sys
 import pandas as pd
 import pytest
 
-from ipmlib.workbook import markup, pages, tables
+from ipmlib.workbook import markup, pages
 from ipmlib.workbook.notebooks import NotebookFailed
 
 
@@ -37,7 +37,7 @@ def test_a_faulty_formula_fails_the_build_and_is_named(typesetter, tex):
 
 def test_users_text_and_code_are_never_mathematics(typesetter):
     name = r"$\unheardof{$ </code></div> $$x$$"
-    table = tables.own_table(pd.DataFrame({name: [name]}), tables.Columns())
+    table = markup.own_table(pd.DataFrame({name: [name]}), markup.Columns())
     literal = [markup.plain(name), "`$a$`", "\n\n```python\n'$a$'\n```\n\n", r"\$1 or \$2"]
     for text in [*literal, f"\n\n{table}\n\n"]:
         assert re.findall(r'aria-label="(.*?)"', page(f"$y$ {text} $z$")) == ["y", "z"]
