@@ -2,6 +2,7 @@
 # Each request is a line: method, quantile, rows, columns, and a file of doubles that holds [A, b]
 # by columns. Each reply is a line: the least seconds, then the coefficients.
 suppressMessages(library(quantreg))
+options(warn = -1)
 set.seed(0)
 requests <- file("stdin", "r")
 cat("ready\n")
@@ -15,11 +16,12 @@ while (length(line <- readLines(requests, 1))) {
   A <- data[, 1:columns, drop = FALSE]
   b <- data[, columns + 1]
   times <- c()
-  while (length(times) < 8 && (sum(times) < 2 || (length(times) < 2 && sum(times) < 6))) {
+  x <- rep(NaN, columns)
+  try(while (length(times) < 8 && (sum(times) < 2 || (length(times) < 2 && sum(times) < 6))) {
     started <- as.numeric(Sys.time())
-    x <- tryCatch(suppressWarnings(fit(A, b, tau))$coefficients, error = function(e) rep(NaN, columns))
+    x <- fit(A, b, tau)$coefficients
     times <- c(times, as.numeric(Sys.time()) - started)
-  }
+  })
   cat(sprintf("%.17g", c(min(times), x)), "\n")
   flush(stdout())
 }

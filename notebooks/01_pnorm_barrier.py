@@ -610,7 +610,7 @@ away = theirs[["rule_3_1", "own_rule", "eta_alone"]].sub(theirs.iterations, axis
 #
 # Its $p$-th power bounds the objective. The distance from the objective down to such a bound is the *duality gap*, and the run ends when it
 # is $10^{-9}$ of the objective. The method takes Newton steps on a slightly rounded objective while
-# they work, and otherwise the interior-point steps of notebook 02. Here it meets what a scipy user
+# they work, and otherwise, as at $p = 1$, the interior-point steps of notebook 02. Here it meets what a scipy user
 # would try: the linear-programming solver HiGHS for $p = 1$ and $p = \infty$, and otherwise the
 # quasi-Newton method BFGS.
 

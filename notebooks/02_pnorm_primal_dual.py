@@ -640,11 +640,12 @@ for_a_line = stored_over_moments(counted.query("degree == 1"))
 # - **The basis.** Chebyshev polynomials satisfy $2T_jT_k = T_{j+k}+T_{|j-k|}$, so $2n-1$ moments still
 #   give $A^TDA$, which is far better conditioned in that basis.
 # - **The stop.** It ends on a duality gap of $10^{-9}$, never on slow progress.
-# - **The steps.** It tries Newton's method on a slightly rounded objective first, which no single
+# - **The steps.** For $p > 1$ it tries Newton's method on a slightly rounded objective first, which no single
 #   point can block. If that falters, a predictor-corrector for (5) takes over, started well inside the
 #   bounds.
 # - **The points.** At large $p$ few of them matter. It first solves a small problem, of the largest
-#   residuals and a sample of the rest, and checks that answer against every point.
+#   residuals and a sample of the rest, and checks that answer against every point. At $p = 1$ the
+#   small problem holds the points nearest to a sample's fit.
 #
 # Here it solves the paper's problems, beside scipy's quasi-Newton method BFGS, started from least squares.
 

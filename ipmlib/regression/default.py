@@ -168,10 +168,9 @@ def largest_iterates(design: Design, b: Array, loss: Loss, tol: float, x: Array)
         largest = np.r_[largest, new]
         rows = np.union1d(largest, sample)
         scales = np.where(np.isin(rows, largest), 1.0, (design.rows / size) ** (1 / p))
-        A = scaled_rows(design.basis.block(rows), scales)
+        A, w = scaled_rows(design.basis.block(rows), scales), np.zeros(design.rows)
         x, dual = _fit(A, scales * b[rows], loss, tol, rough=p < 2)
         np.subtract(b, design.times(x, r), out=r)
-        w = np.zeros(design.rows)
         w[rows] = scales * dual
         bound = loss.bound(design, b, w, scratch)
         if (whole := norm(r, p, scratch)) < 2 * first:  # missing a column's rows can give any x
@@ -186,8 +185,8 @@ def nearest_iterates(design: Design, b: Array, loss: Loss, tol: float, x: Array)
     """
     m, n, quantile = design.rows, design.columns, loss.quantile
     # A sample of k rows leaves about 6m·√(τ(1 − τ)·n/k) in doubt, or 9m·n/k for a far quantile.
-    balanced = (32 * quantile * (1 - quantile) * n * m * m) ** (1 / 3)
-    if 3 * (size := int(max(balanced, 3 * math.sqrt(m * n), 300))) >= m:
+    size = int(max(math.cbrt(32 * quantile * (1 - quantile) * n * m * m), 3 * (m * n) ** 0.5, 300))
+    if 3 * size >= m or n**3 > 1000 * m:  # the summed row makes even a sparse AᵀDA dense
         return
     # A row's length says how much it moves the fit and is moved by it, so it sets both the row's
     # chance of being sampled and the unit of its distance.

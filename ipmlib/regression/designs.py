@@ -193,8 +193,7 @@ class OrthonormalDesign(Design):
         Q, inverse = _cholesky_basis(A) or _pivoted_basis(A, scales)
         super().__init__(StoredMatrix(Q), inverse.dot)
         self._Q, columns = Q, Q.T
-        self.times = Q.dot
-        self.transposed_times = columns.dot
+        self.times, self.transposed_times = Q.dot, columns.dot  # a small fit feels each call
         self.normal_equations = lambda d, y: ((columns * d).dot(Q), columns.dot(y))
 
     def least_squares(self, y: Array) -> Array:
@@ -303,7 +302,7 @@ def designs_for(A: Any, scales: Array | None = None) -> Iterator[Design]:
     work = m * n * min(m, n)
     bearable = work <= _BEARABLE_WORK and 100 * m * n <= checks.limit_bytes("IPMLIB_MAX_MEMORY_GB")
     if work > _CHEAP_WORK or not bearable:
-        design = SparseDesign(A)
+        design = SparseDesign(A.tocsr())
         if scales is None or design.rank == n or not bearable:  # heavy rows can hide light ones
             yield design
     if bearable:

@@ -51,12 +51,11 @@ class CentralPath:
         self.constants = (1.0, p - 1, quantile) if p <= 2 else (1 / (p - 1), 1.0, quantile)
         state, s = self.state, np.abs(r)
         self.change, self.w = state[CHANGE], state[W]
-        g: Array | float = 1.0
         if p > 2:  # a common bound above the residuals
             s = self.t = 1.5 * s.max()
-        else:  # a common margin around them, and the g that belongs to it
+        else:  # a common margin around them
             s += s.sum() / len(s)
-            g = raise_to(s.copy(), p - 1) if p > 1 else g
+        g = raise_to(s.copy(), p - 1) if 1 < p <= 2 else 1.0
         state[U], state[V] = (s + r) / 2, (s - r) / 2
         state[ZU], state[ZV] = 2 * quantile * g, (2 - 2 * quantile) * g  # so that w = 0
 
@@ -71,7 +70,7 @@ class CentralPath:
             state[LINK] = s if p <= 2 else g
             power = raise_to(state[LINK], min(p - 1, 1 / (p - 1)))
             state[LINK] = power - g if p <= 2 else g * (1 - self.t * power / s)
-        self.aims, self.growth = (0.0, 0.0, 0.0), 0.0
+        self.aims, self.growth = (0.0, 0.0, 0.0, 1.0), 0.0
         pull, stiffness = self.sweep(WEIGH)[2:4]
         self._solve, infeasibility = self.design.factor(self.change, self.w)
         if p > 2:
@@ -94,30 +93,23 @@ class CentralPath:
             more, self.growth = more + extra * self._solved_border, self.growth + extra
         return more
 
-    def steps(self, fraction: float, primal_fall: float, dual_fall: float) -> tuple[float, float]:
-        """Primal and dual step lengths, which may differ only when the problem is linear."""
-        if 1 < self.p < math.inf:
-            primal_fall = dual_fall = max(primal_fall, dual_fall)
-        return fraction / max(fraction, primal_fall), fraction / max(fraction, dual_fall)
-
 
 def interior_iterates(design: Design, b: Array, loss: Loss, tol: float, x: Array) -> Iterates:
     """Mehrotra's iterates from x, until rounding error takes over."""
-    p, quantile = loss.p, loss.quantile
-    path = CentralPath(design, b - design.times(x), p, quantile)
+    p, tail = loss.p, min(loss.quantile, 1 - loss.quantile)
+    path = CentralPath(design, b - design.times(x), p, loss.quantile)
     w, scratch, rows, power = path.w, path.change, design.rows, loss.exponent
-    tail = min(quantile, 1 - quantile)
     negligible = (2e-12 * tail) ** 2  # w is bounded by 2τ on one side
-    gap, past_target = 1.0, 0
-    least = min(20 * design.columns / rows, 0.1)  # a smaller share would pin w to its bound
+    gap, past_target, target = 1.0, 0, max(3 * tol, 1e-15 * power)
+    least = min(100 * design.columns / rows, 1.0)  # a smaller share would pin w to its bound
     while past_target < 12:
-        primal_fall, dual_fall, _, _, first, second, multipliers, products, _, _ = path.predict()
-        primal, dual = path.steps(1.0, primal_fall, dual_fall)
-        left = 1 - dual + ((primal - dual) * first + primal * dual * second) / products
+        primal, dual, _, _, left, multipliers, products, _, _ = path.predict()
         mu = max(left * left * left, min(0.5, 1e-3 * tol / gap)) * products / (2 * rows)
-        side = min(max(multipliers / rows, least), 2 - least) if p == 1 else 1.0
-        damping = min(1.0, 3 * max(primal, dual)) if p == 1 else primal
-        path.aims = (side * mu, (2 - side) * mu, damping)
+        side, damping, fraction = 1.0, primal, 0.99
+        if p == 1:
+            side, damping = min(max(multipliers, least), 2 - least), min(1.0, 3 * max(primal, dual))
+            fraction = 1 - min(max(gap * left, 1e-7), 1e-3)
+        path.aims = (side * mu, (2 - side) * mu, damping, fraction)
         pull = path.sweep(TRY)[2]
         # Weights near 1/μ magnify the rounding error of A·dx, which further corrections remove.
         for count in range(6 if gap < 1e-4 else 1):
@@ -125,9 +117,7 @@ def interior_iterates(design: Design, b: Array, loss: Loss, tol: float, x: Array
             if count and infeasibility.dot(infeasibility) < negligible * w.dot(w):
                 break
             path.correct(infeasibility, pull)
-            primal_fall, dual_fall, pull = path.sweep(TRY)[:3]
-        margin = min(max(gap * left, 1e-7), 1e-3) if p == 1 else 0.01
-        primal, dual = path.steps(1 - margin, primal_fall, dual_fall)
+            primal, dual, pull = path.sweep(TRY)[:3]
         products, value, size = path.sweep(ADVANCE, primal, dual)[-3:]
         if not (0 < products < math.inf and value > 0):
             return
@@ -137,7 +127,7 @@ def interior_iterates(design: Design, b: Array, loss: Loss, tol: float, x: Array
         if last or p > 1 or gap * tail < 1e-10:  # u − v is too rough a residual for that
             size = loss.norm(np.subtract(b, design.times(x, scratch), out=scratch), scratch)
         bound = loss.bound(design, b, w, scratch) if last else 0.0
-        past_target += gap < max(3 * tol, 1e-15 * power)
+        past_target += gap < target
         yield Iterate(x, size, min(gap, 1.0), bound, w)
         if last and tail < 0.5:  # a far quantile magnifies the rounding error in u − v = r
             drift = b - design.times(x) - path.state[U] + path.state[V]
@@ -151,10 +141,11 @@ def _sweep(
 ) -> Floats:
     """Find each row's direction from A·dx in CHANGE, take the given steps, and leave w + dw in W.
 
+    Returns first the longest steps along it; ``left`` is the share of the products that they leave.
     Every pass finds every sum: one loop of SIMD is quicker to compile, and to run, than one for
     each. The fastest falls are compared by their bits, since a maximum of floats gets no SIMD.
     """
-    (alpha, slope, tau), (aim_u, aim_v, damping), (primal, dual) = constants, aims, steps
+    (alpha, slope, tau), (aim_u, aim_v, damping, fraction), (primal, dual) = constants, aims, steps
     primal_bits = dual_bits = np.int64(0)
     pull = stiffness = first = second = multipliers = products = value = size = 0.0
     reach = dual if stage == ADVANCE else 1.0
@@ -190,5 +181,9 @@ def _sweep(
         products += u * zu + v * zv
         value += (zu + zv) * (tau * u + (1.0 - tau) * v)
         size += 2.0 * (tau if u > v else tau - 1.0) * (u - v)  # the norm at p = 1
-    falls = np.int64(primal_bits).view(np.float64), np.int64(dual_bits).view(np.float64)
-    return falls[0], falls[1], pull, stiffness, first, second, multipliers, products, value, size
+    primal = fraction / max(fraction, np.int64(primal_bits).view(np.float64))
+    dual = fraction / max(fraction, np.int64(dual_bits).view(np.float64))
+    if alpha * slope > 0.0:  # the longest steps may differ only when the problem is linear
+        primal = dual = min(primal, dual)
+    left = 1.0 - dual + ((primal - dual) * first + primal * dual * second) / products
+    return primal, dual, pull, stiffness, left, multipliers / state.shape[1], products, value, size

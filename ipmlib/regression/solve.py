@@ -22,13 +22,12 @@ from ipmlib.result import Array, Callback, History, Status
 _OLD = ("eps", "eps1", "mu", "beta")
 _BARRIER = (*_OLD, "step_fraction", "measure_mu")
 _NEW = ("eps", "eps1", "mu", "sigma", "mu_factor", "first_test")
-_barrier = barrier.barrier_iterates
-_barrier_corrector = partial(_barrier, direction=barrier.predictor_corrector)
+_barrier_corrector = partial(barrier.barrier_iterates, direction=barrier.predictor_corrector)
 _new = partial(primal_dual.primal_dual_iterates, new=True)
 _old = partial(primal_dual.primal_dual_iterates, new=False)
 _old_corrector = partial(primal_dual.predictor_corrector, new=False)
 PUBLISHED: dict[str, tuple[Method, tuple[str, ...]]] = {
-    "barrier": (partial(_barrier, direction=barrier.newton), _BARRIER),
+    "barrier": (partial(barrier.barrier_iterates, direction=barrier.newton), _BARRIER),
     "barrier_predictor_corrector": (_barrier_corrector, _BARRIER),
     "gncs": (published.gncs_iterates, ("eps", "eps1", "gamma", "tau", "beta_f")),
     "primal_dual": (partial(_new, direction=primal_dual.newton), _NEW),
@@ -215,11 +214,12 @@ def _warn_of_labels(**arguments: Any) -> None:
 def _settings(
     loss: Loss, method: Any, tol: Any, maxiter: Any, callback: Any, options: Any, direction: Any
 ) -> tuple[Options, Limits]:
-    checks.choice("method", method, ["auto", *PUBLISHED])
-    if method != "auto" and loss.p == math.inf:
-        raise ValueError(f"p must be finite for method {method!r}; 'auto' takes p = inf")
-    if method != "auto" and (loss.scales is not None or loss.quantile != 0.5):
-        raise ValueError(f"method {method!r} takes neither weights nor a quantile; 'auto' does")
+    if not (isinstance(method, str) and method == "auto"):
+        checks.choice("method", method, ["auto", *PUBLISHED])
+        if loss.p == math.inf:
+            raise ValueError(f"p must be finite for method {method!r}; 'auto' takes p = inf")
+        if loss.scales is not None or loss.quantile != 0.5:
+            raise ValueError(f"method {method!r} takes neither weights nor a quantile; 'auto' does")
     if direction is not None and not callable(direction):
         raise ValueError(f"direction must be callable or None, not {type(direction).__name__}")
     if direction is not None and method in ("auto", "gncs"):
@@ -284,24 +284,19 @@ def _in_days(t: Any) -> Any:
     """numpy's, Python's and pandas's dates and durations as days. Anything else is t itself."""
     try:
         array = np.asanyarray(t)
-        if array.dtype == object:
-            array = _from_objects(array)
+        items = array.ravel() if array.dtype == object else []
+        if len(items) and all(isinstance(item, datetime.timedelta) for item in items):
+            array = array.astype("timedelta64[us]")
+        elif len(items) and all(hasattr(item, "year") for item in items):
+            moments = [getattr(item, "start_time", item) for item in items]  # a Period
+            utc = [m.astimezone(datetime.UTC) if getattr(m, "tzinfo", 0) else m for m in moments]
+            texts = [moment.isoformat().removesuffix("+00:00") for moment in utc]
+            array = np.array(texts, "datetime64[us]").reshape(array.shape)
     except ValueError:
         return t  # for the check of vectors to name the fault
     if array.dtype.kind == "M":
         array = array - np.datetime64("1970-01-01")
     return array / np.timedelta64(1, "D") if array.dtype.kind == "m" else t
-
-
-def _from_objects(array: Any) -> Any:
-    if all(isinstance(item, datetime.timedelta) for item in array.flat):
-        return array.astype("timedelta64[us]")
-    if not all(hasattr(item, "year") for item in array.flat):
-        return array
-    moments = [getattr(item, "start_time", item) for item in array.flat]  # a Period
-    utc = [m.astimezone(datetime.UTC) if getattr(m, "tzinfo", 0) else m for m in moments]
-    texts = [moment.isoformat().removesuffix("+00:00") for moment in utc]
-    return np.array(texts, "datetime64[us]").reshape(array.shape)
 
 
 class _TakesDates:

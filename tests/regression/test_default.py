@@ -206,9 +206,9 @@ def test_subsets_reach_the_optimum_of_all_the_rows(kind, p, monkeypatch):
     monkeypatch.setattr(designs, "_CHEAP_WORK", 0)
     A, b = tall(kind)
     if kind == "sparse":
-        A, b = sparse.vstack([A, A]), np.r_[b, -b / 2]
+        A, b = sparse.vstack([A, A, A]), np.r_[b, -b / 2, b + 1]
     fit = pnorm_fit(A, b, p)
-    assert fit.success and (p == 1 or fit.history[0]["phase"] == "subset")
+    assert fit.success and fit.history[0]["phase"] == "subset"
     monkeypatch.setattr(default, "largest_iterates", lambda *_: ())
     monkeypatch.setattr(default, "nearest_iterates", lambda *_: ())
     assert norm(b - A @ fit.x, p) == pytest.approx(pnorm_fit(A, b, p).norm, rel=2e-9)

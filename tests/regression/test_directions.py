@@ -100,7 +100,7 @@ def test_default_interior_point(p, random):
     zv = 2 - zu if p == 1 else zv  # g starts at 1, and stays there
     path.state[:4] = u, v, zu, zv
     path.predict()
-    path.aims = (0.3, 0.7, 0.5)
+    path.aims = (0.3, 0.7, 0.5, 1.0)
     aim_u, aim_v = [[0.3], [0.7]] - 0.5 * path.state[[interior.CROSS_U, interior.CROSS_V]]
     pull = path.sweep(interior.TRY)[2]
     path.correct(A.T @ path.w, pull)
