@@ -16,7 +16,7 @@ def nothing_runs(monkeypatch):
     def refuse(*_):
         raise LookupError("a case was run")
 
-    monkeypatch.setattr(grid, "_locally", refuse)
+    monkeypatch.setattr(grid.pool, "locally", refuse)
 
 
 @pytest.mark.parametrize("name", sorted(folder.name for folder in CASES.iterdir()))
