@@ -1,4 +1,4 @@
-"""solve_lp beside HiGHS's interior-point methods, without crossover.
+"""solve_lp beside HiGHS's interior-point methods without crossover, and beside its default.
 
 HiPO takes part where ``highspy-extras`` is installed at the very version of ``highspy``.
 """
@@ -16,12 +16,13 @@ from scipy import sparse
 
 import ipmlib
 from ipmlib.linear.model import LinearProgram
-from ipmlib.linear.presolve import to_highs
+from ipmlib.linear.standard import to_highs
 from ipmlib.problems.downloads import manifest, require, why_unavailable
 from ipmlib.problems.locations import DATA
 from ipmlib.studies.continued.cases import compile_kernels
 
 ACCURACY = 1e-6
+SMALL = 10_000  # entries
 INF = np.inf
 Answer = tuple[int, np.ndarray]  # scipy's status, and x
 
@@ -31,8 +32,8 @@ def ours(model: LinearProgram) -> Answer:
     return result.status, result.x
 
 
-def with_highs(model: LinearProgram, solver: str) -> Answer:
-    highs = to_highs(model, solver=solver, run_crossover="off", threads=1)
+def with_highs(model: LinearProgram, **options: str) -> Answer:
+    highs = to_highs(model, threads=1, **options)
     highs.run()
     status = {"kInfeasible": 2, "kUnbounded": 3}.get(highs.getModelStatus().name, 0)
     return status, np.array(highs.getSolution().col_value)
@@ -51,7 +52,8 @@ def has_hipo() -> bool:
 
 def solvers(model: LinearProgram) -> dict[str, Callable[[], Answer]]:
     peers = {"HiGHS IPX": "ipx"} | ({"HiGHS HiPO": "hipo"} if has_hipo() else {})
-    calls = {name: partial(with_highs, model, solver) for name, solver in peers.items()}
+    interior = partial(with_highs, model, run_crossover="off")
+    calls = {name: partial(interior, solver=solver) for name, solver in peers.items()}
     return {OURS: partial(ours, model), **calls}
 
 
@@ -108,7 +110,14 @@ def jobs() -> Iterator[Job]:
             model = ipmlib.read_mps(require("lp", name))
             check = partial(right, model, 0, float(manifest("lp")[name]["objective"]))
             yield Job("solve_lp on the files of Table 3.1", name, solvers(model), check)
+    for name, row in manifest("lp").items():
+        small = row["collection"] == "netlib" and int(row["nonzeros"]) < SMALL
+        if small and not why_unavailable("lp", name):
+            model = ipmlib.read_mps(require("lp", name))
+            calls = {OURS: partial(ours, model), "HiGHS's default": partial(with_highs, model)}
+            check = partial(right, model, 0, float(row["objective"]))
+            yield Job(f"solve_lp on Netlib, under {SMALL:,} entries", name, calls, check)
     for name, model in tall_programs():
-        status, x = with_highs(model, "simplex")
+        status, x = with_highs(model, solver="simplex")
         check = partial(right, model, status, np.nan if status else model.c @ x)
         yield Job("solve_lp on tall programs", name, solvers(model), check)

@@ -215,7 +215,7 @@ book.figure(
 book.source("ipmlib.linear.interior.iterates")
 
 # %% tags=[]
-book.source("ipmlib.linear.continued.continued_direction")
+book.source("ipmlib.linear.newton.continued_direction")
 
 # %% [markdown] tags=[]
 # ### What PCx supplies
@@ -693,7 +693,7 @@ book.show(
 # on evidence alone. The numbers are those in the comments of `ipmlib/linear/`; see `default.py`.
 #
 # 1. **Scale** by the powers of two that bring entries, costs and bounds nearest 1 (Curtis and Reid).
-# 2. **Presolve** with HiGHS, whose verdicts are only hints.
+# 2. **Presolve** with HiGHS, whose verdicts are only hints; but not from 50 to 5,000 entries.
 # 3. **Choose** the standard form of the model, or of its dual if that factor is cheaper.
 # 4. **Start** from the $x$ and $z$ of least norm, with each component raised well above zero.
 # 5. **Iterate:** factorise $ADA^T$, predict, correct with the exponent 5 in (1.37), add up to six

@@ -6,9 +6,8 @@ from typing import Any
 import pandas as pd
 
 from ipmlib.linear.model import as_minimisation
-from ipmlib.linear.normal import NormalEquations
-from ipmlib.linear.presolve import Presolved
-from ipmlib.linear.standard import StandardForm
+from ipmlib.linear.newton import NormalEquations
+from ipmlib.linear.standard import Presolved, StandardForm
 from ipmlib.problems.downloads import why_unavailable
 from ipmlib.studies.continued import cases, tables
 from ipmlib.studies.continued.cases import GIANTS, available, collection, generated, load

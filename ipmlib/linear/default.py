@@ -1,7 +1,6 @@
 """The dependable method, in the ten steps of the manual, and the judge of every method's runs.
 
-A run only proposes an answer. It is judged in natural units, so that the status does not depend on
-those in which the model was written.
+A run only proposes an answer. It is judged in natural units, whatever those of the model were.
 """
 
 import time
@@ -15,13 +14,100 @@ from scipy import sparse
 
 from ipmlib.linear import model as lp
 from ipmlib.linear.interior import Attempt, Variant, attempt
-from ipmlib.linear.model import Errors, LinearProgram, Matrix, Solution, admissible, errors
-from ipmlib.linear.normal import NormalEquations, steadiest
+from ipmlib.linear.model import Errors, LinearProgram, Matrix, Pair, Solution, admissible, errors
+from ipmlib.linear.newton import NormalEquations, steadiest
 from ipmlib.linear.rules import BoldRules
-from ipmlib.linear.units import Units
 from ipmlib.result import Array, History, Status
 
 _ROUNDING = 1e-14  # a sum below this share of its terms may be zero
+_PRESOLVE_IS_DEARER = range(50, 5000)  # entries; a still smaller model it often solves outright
+# What counts in the fit: an entry of A, a cost, each side of a row, and each bound of a variable.
+# Bounds count least, since many are only stand-ins for infinity.
+_WEIGHTS = (1.0, 1.0, 0.5, 0.5, 0.05, 0.05)
+_OUTLIER = 13  # binary orders of magnitude from the fit
+
+
+class Units:
+    """Step 1: ``model`` is the minimisation with its numbers brought near 1, by powers of two."""
+
+    def __init__(self, given: LinearProgram) -> None:
+        row, column = _fitted_scales(given)
+        sides = np.array([given.row_lower, given.row_upper]) * row
+        bounds = np.array([given.lower, given.upper]) / column
+        size = _small(sides) or _small(bounds) or 1.0
+        self.row, self.column = row / size, column * size
+        self.cost = _small(given.c * self.column) or 1.0
+        A = given.A.filled(given.A.data * (row[given.A.indices] * column[given.A.owners]))
+        c = given.c * self.column / self.cost
+        self.model = LinearProgram(c, A, *sides / size, *bounds / size)
+        # A row that bounds hold away from zero has a size of its own, which no other may dwarf.
+        held = A.filled(np.abs(A.data)) @ np.abs(np.clip(0, *bounds / size))
+        held += np.abs(np.clip(0, *sides / size))
+        self.most = np.where(held > 0, 1e4 * np.maximum(held, self.row), np.inf)
+        self.factors = self.column, self.row * self.cost, self.cost / self.column
+
+    def given(self, solution: Solution) -> Solution:
+        """A solution of ``model``, in the units that were given."""
+        return Solution(*map(np.multiply, solution, self.factors))
+
+
+def _small(values: Array) -> float:
+    """The lower quartile of the sizes that are neither zero nor infinite, as a power of two."""
+    sizes = np.sort(np.abs(values[np.isfinite(values) & (values != 0)]))
+    return float(np.exp2(np.round(np.log2(sizes[len(sizes) // 4])))) if len(sizes) else 0.0
+
+
+def _fitted_scales(model: LinearProgram) -> Pair:
+    """Curtis and Reid's scaling, which a change of units cannot alter, of A, c and the bounds.
+
+    Each number is an edge of a graph, and its logarithm is fitted by the difference of the two
+    ends' exponents. The nodes are the rows, the columns, the objective, and an origin.
+    """
+    A, (m, n) = model.A, model.A.shape
+    rows, columns, objective, origin = np.arange(m), m + np.arange(n), m + n, m + n + 1
+    groups = A.data, model.c, model.row_lower, model.row_upper, model.lower, model.upper
+    values = np.concatenate(groups)
+    sized = np.isfinite(values) & (values != 0)
+    heads = np.concatenate([A.indices, np.full(n, objective), rows, rows, columns, columns])[sized]
+    tails = np.concatenate([m + A.owners, columns, np.full(2 * (m + n), origin)])[sized]
+    ends = np.array([heads, tails, heads], A.indices.dtype).ravel()
+    near, far = ends[: 2 * len(heads)], ends[len(heads) :]  # each edge, in both directions
+    weights = np.repeat(_WEIGHTS, [len(group) for group in groups])[sized]
+    logs = np.log2(np.abs(values[sized]))
+
+    def misfit(exponents: Array) -> Array:
+        return logs - exponents[heads] + exponents[tails]
+
+    def fitted(exponents: Array, weights: Array) -> Array:
+        """Least squares, by conjugate gradients on the graph's Laplacian."""
+        force, links = weights * misfit(exponents), np.append(weights, weights)
+        pull = np.bincount(near, np.append(force, -force), origin + 1)
+        degrees, search, previous = np.bincount(near, links, origin + 1) + 1e-300, 0.0, np.inf
+        for _ in range(1000):
+            if np.abs(step := pull / degrees).max() < 0.05:
+                break
+            search = step + (size := pull.dot(step)) / previous * search
+            image = degrees * search - lp.product(near, far, links, search, origin + 1)
+            length, previous = size / search.dot(image), size
+            exponents, pull = exponents + length * search, pull - length * image
+        return exponents
+
+    def refitted(exponents: Array) -> Array:
+        ceiling = np.where(np.arange(len(logs)) < A.nnz, 0, np.inf)  # A's large entries all count
+        for _ in range(3):
+            excess = np.square(np.minimum(misfit(exponents), ceiling) / 8)
+            exponents = fitted(exponents, weights / (1 + excess**2))
+        return exponents
+
+    exponents = fitted(as_given := np.zeros(origin + 1), weights)
+    # Rounding noise and huge bounds must not decide the scale. Refit without what stands out, both
+    # from this fit and from the given units, which often show best what is noise.
+    if np.count_nonzero(np.abs(misfit(exponents)) > _OUTLIER) > 1e-4 * len(logs):
+        fits = refitted(as_given), refitted(exponents)
+        plain, other = (weights @ np.minimum(np.abs(misfit(fit)), _OUTLIER) for fit in fits)
+        exponents = fits[0] if plain <= 1.25 * other else fits[1]  # a fit can mistake what is noise
+    scales = np.exp2(np.round(exponents - exponents[origin]))
+    return 1 / scales[rows], scales[columns]
 
 
 class Search:
@@ -34,13 +120,15 @@ class Search:
     def __init__(self, given: LinearProgram, unit: float, offset: float, **limits: Any) -> None:
         self.given, self.unit, self.offset = given, unit, offset
         self.limits, self.tol, self.deadline = limits, limits["tol"], limits["deadline"]
-        self.units = Units(given)  # step 1
+        self.units = Units(given)
         self.model, self.primal, self.dual = self.units.model, np.inf, np.inf
         self.rounding = np.clip(_ROUNDING * given.A.nnz, 1e-13, 1e-10) * max(1, self.tol / 1e-8)
 
     def dependable(self, gondzio: Variant) -> Iterator[Attempt]:
         """Steps 2 to 6; then, only if they settle nothing, the two further runs of step 10."""
-        yield self._run(self.model, replace(gondzio, rules=BoldRules()), reshape=True)
+        presolve = self.limits["presolve"] and self.model.A.nnz not in _PRESOLVE_IS_DEARER
+        bold = replace(gondzio, rules=BoldRules())
+        yield self._run(self.model, bold, presolve=presolve, reshape=True)
         # Needed by Netlib's bandm with 1e15 written for infinity.
         yield self._run(_without_far_bounds(self.model), gondzio, presolve=False, reshape=True)
         # Needed by MIPLIB's dsbmip, and by kb2 with 1e-17 for zero, which misleads the units.
@@ -80,9 +168,9 @@ class Search:
         units, as_given = self.units, model is self.given
 
         def natural(solution: Solution) -> Solution:
-            if model is self.model:
-                return solution
-            return units.natural(solution) if as_given else admissible(self.model, *solution)
+            if as_given:
+                return Solution(*map(np.divide, solution, units.factors))
+            return solution if model is self.model else admissible(self.model, *solution)
 
         def accept(solution: Solution) -> bool:
             if as_given and not errors(model, solution)[0].within(self.tol):
@@ -97,7 +185,7 @@ class Search:
     def errors(self, solution: Solution) -> Errors:
         """A solution's errors, which are also evidence."""
         # Far enough out, rounding alone can satisfy any rows, so count it against them.
-        found, at_worst = errors(self.model, solution, natural=True)
+        found, at_worst = errors(self.model, solution, self.units.most)
         self.primal, self.dual = min(self.primal, at_worst), min(self.dual, found.dual_residual)
         return found
 
@@ -154,7 +242,7 @@ class Search:
                 if _exceeds_rounding(-model.c * ray, slip * np.abs(y)):
                     return ray
             duals = admissible(model, direction, y, model.c - y @ model.A)
-            if errors(model, duals, natural=True)[0].dual_residual <= self.rounding:
+            if errors(model, duals, np.inf)[0].dual_residual <= self.rounding:
                 break
         return None
 

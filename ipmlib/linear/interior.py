@@ -2,20 +2,19 @@
 
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 from itertools import count, islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ipmlib.linear.continued import Blocked, ContinuedDirection, projected_direction
+from ipmlib.checks import LimitError
+from ipmlib.linear import newton
 from ipmlib.linear.model import Errors, LinearProgram, Solution, admissible, errors
-from ipmlib.linear.newton import Direction, Newton, Point
-from ipmlib.linear.normal import NormalEquations
-from ipmlib.linear.presolve import Presolved
+from ipmlib.linear.newton import Blocked, Direction, Newton, NormalEquations, Point, least_work
 from ipmlib.linear.rules import Rules
-from ipmlib.linear.standard import StandardForm, cheaper_dual
+from ipmlib.linear.standard import DualForm, Presolved, StandardForm
 from ipmlib.result import Array, History, Status
 
 _COST_RATIOS = [1, 12, 40, 150, 500]  # each one that a factorisation exceeds buys a corrector
@@ -23,6 +22,7 @@ _PATIENCE = 25  # iterations allowed without a tenth off the merit
 _DIVERGENCE = 1e6  # growth of the merit over its least value
 _CHECKS = 4  # converged iterates that may fail the check against the original model
 _ONWARD = 8  # iterates on offer after a run has ended
+_NEGLIGIBLE = 3e5  # operations in an iteration, below which the choice of form saves nothing
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Variant:
     corrector: bool = True  # Mehrotra's, Algorithms 3 and 4
     centrality: bool = False  # Gondzio's correctors
     window: range = range(0)  # the iterations that are continued, Algorithms 5 and 6
-    direction: ContinuedDirection = projected_direction  # that of their second step
+    direction: newton.ContinuedDirection = newton.projected_direction  # that of their second step
     guarded: bool = False  # keep a continued step only if it passes the acceptance test
     tau: float | None = None  # a fixed τ in (1.40), in place of Mehrotra's rule
     damping: float = 1e-12  # added to D⁻¹ for free variables: steadier, but they move more slowly
@@ -50,22 +50,21 @@ def iterates(
     correctors += rules.more_correctors
     for k in count(1):
         solves = normal.solves
-        newton = Newton(point, normal, variant.damping if rules.steadied else None)  # factorises
-        direction = newton.direction(-point.products)  # the predictor, (1.20)
+        system = Newton(point, normal, variant.damping if rules.steadied else None)  # factorises
+        direction = system.direction(-point.products)  # the predictor, (1.20)
         if variant.corrector:
             mu = point.centring(direction, rules.most_centring, rules.exponent)
             target = mu - point.products - direction.primal * direction.dual  # (1.39)
-            direction = newton.direction(target)  # (1.38)
-            direction = _centred(newton, direction, target, mu, correctors, rules)
+            direction = system.direction(target)  # (1.38)
+            direction = _centred(system, direction, target, mu, correctors, rules)
         if rules.steadied:
-            direction = newton.refined(direction, tol)
+            direction = system.refined(direction, tol)
         primal_step, dual_step = rules.steps(point, direction, variant.tau)
         before, point = point, point.moved(direction, primal_step, dual_step)
         record: dict[str, Any] = {"primal_step": primal_step, "dual_step": dual_step}
-
         record["continued_step"] = 0.0
         if k in variant.window:
-            (_, i), (_, j) = rules.blocking(before, direction)  # (2.4)
+            (_, i), (_, j) = before.blocking(direction, rules.horizon)  # (2.4)
             step = Blocked(point, normal, direction, i, j)
             point, record["continued_step"] = _continued(step, variant)
 
@@ -101,10 +100,10 @@ def _continued(step: Blocked, variant: Variant) -> tuple[Point, float]:
 
 
 def _centred(
-    newton: Newton, direction: Direction, target: Array, mu: float, most: int, rules: Rules
+    system: Newton, direction: Direction, target: Array, mu: float, most: int, rules: Rules
 ) -> Direction:
     """Gondzio's correctors: aim at a longer step, and pull outlying products back toward μ."""
-    point, low, high = newton.point, rules.box[0] * mu, rules.box[1] * mu
+    point, low, high = system.point, rules.box[0] * mu, rules.box[1] * mu
     steps = point.steps(direction) if most else (1.0, 1.0)
     for _ in range(most):
         if min(steps) > 0.9:
@@ -112,7 +111,7 @@ def _centred(
         aims = (min(1.0, rules.reach * step + 0.3) for step in steps)
         products = point.products_after(direction, *aims)
         target = target + np.maximum(products.clip(low, high) - products, -high)
-        trial = newton.direction(target)
+        trial = system.direction(target)
         longer = point.steps(trial)
         if sum(longer) < 1.01 * sum(steps) or min(longer) < 0.9 * min(steps):
             break
@@ -155,7 +154,7 @@ def attempt(
         return Attempt(Status.ITERATION_LIMIT)
     if presolved.model is None:
         return Attempt(Status.INFEASIBLE if presolved.infeasible else Status.STALLED)
-    dual = cheaper_dual(presolved.model) if reshape else None  # step 3
+    dual = _cheaper_dual(presolved.model) if reshape else None  # step 3
     form = dual[0] if dual else variant.rules.form(presolved.model)
     optimal = accept or (lambda solution: errors(model, solution)[0].within(tol))
 
@@ -190,6 +189,28 @@ def attempt(
     spent = len(history.records) >= maxiter or time.monotonic() >= deadline
     status = Status.ITERATION_LIMIT if spent else Status.STALLED
     return Attempt(status, restored(best) if best else None, onward)
+
+
+def _cheaper_dual(model: LinearProgram) -> tuple[DualForm, NormalEquations] | None:
+    """The dual's form and equations, if an iteration costs less there."""
+    A, lengths = model.A, np.diff(model.A.indptr)
+    if not (m := A.shape[0]) or (work := least_work(lengths, m)) < _NEGLIGIBLE:
+        return None
+    # Penalties are variables in [0, ∞) that ease one row at a price: at most one for each side.
+    priced = (model.c > 0) & (model.lower == 0) & np.isinf(model.upper)
+    at = A.indptr[found := np.flatnonzero(priced & (lengths == 1))]
+    penalties = found[np.unique(2 * A.indices[at] + (A.data[at] > 0), return_index=True)[1]]
+    n = A.shape[1] - len(penalties)
+    widths = np.bincount(np.delete(A.indices, A.indptr[penalties]), minlength=m)
+    if not n or work < (1 if m > n else 4) * least_work(widths, n):
+        return None
+    # If the smaller and sparser of the two is too large to factor, ordering the other is wasted.
+    with nullcontext() if m > n else suppress(LimitError):
+        form = DualForm(model, penalties)
+        normal = NormalEquations(form.A) if len(form.c) else None
+        if normal and (m > n or normal.cholesky.flops < work):  # a wide model's dual may fill badly
+            return form, normal
+    return None
 
 
 def _sound(steps: Iterator[Any], deadline: float) -> Iterator[tuple[Point, dict[str, Any]]]:

@@ -1,6 +1,7 @@
 """A linear program, its solutions, and a measure of their errors that trusts no solver."""
 
 import copy
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -48,6 +49,11 @@ def product(rows: np.ndarray, columns: np.ndarray, entries: Array, x: Array, siz
     for k in range(len(entries)):
         image[np.uint64(rows[k])] += entries[k] * x[np.uint64(columns[k])]
     return image
+
+
+def norm(vector: Array) -> float:
+    """As numpy's, at a quarter of its fixed cost."""
+    return math.sqrt(vector.dot(vector))
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,21 +153,22 @@ def active_sides(model: LinearProgram, multipliers: Array) -> Array:
     return np.where(multipliers > 0, lower, np.where(multipliers < 0, upper, 0.0))
 
 
-def errors(model: LinearProgram, solution: Solution, natural: bool = False) -> tuple[Errors, float]:
+def errors(model: LinearProgram, solution: Solution, most: Any = None) -> tuple[Errors, float]:
     """How far an admissible solution is from optimal; and its primal residual, rounded against it.
 
-    In ``natural`` units the solution itself says what is small, where otherwise 1 does.
+    What is small is told by 1; or, in natural units, by the solution, up to ``most`` for each row.
     """
     A, c, (x, y, z) = model.A, model.c, solution
     sizes, costs = A.filled(np.abs(A.data)), np.abs(c)
     rows, row_terms, column_terms = A @ x, sizes @ np.abs(x), np.abs(y) @ sizes
     sides = active_sides(model, multipliers := np.concatenate([y, z]))
     excess, rounding = np.maximum(model.row_lower - rows, rows - model.row_upper), 1e-16 * row_terms
-    if natural:
+    if most is not None:
         reached = np.minimum(np.abs(sides), np.abs(np.concatenate([rows, x])))
         small_x = _floor(reached, multipliers * (sides != 0), smallest(*model.sides))
         small_y = _floor(np.minimum(costs, column_terms), x * (c != 0), smallest(c))
-        row_terms = _capped(row_terms, small_x + abs(rows.clip(model.row_lower, model.row_upper)))
+        nearest = np.abs(rows.clip(model.row_lower, model.row_upper))
+        row_terms = _capped(row_terms, np.minimum(small_x, most) + nearest)
         column_terms = _capped(column_terms, small_y + costs)
     else:
         small_x, small_y, norms = 1.0, 1.0, sizes @ np.ones(len(x))

@@ -7,9 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ipmlib.linear.model import Matrix, Pair
-from ipmlib.linear.newton import Direction, Point
-from ipmlib.linear.normal import NormalEquations, norm
+from ipmlib.linear.model import Matrix, Pair, norm
+from ipmlib.linear.newton import Direction, NormalEquations, Point
 from ipmlib.linear.standard import StandardForm
 from ipmlib.result import Array, Status
 
@@ -23,6 +22,7 @@ class Rules:
     form = StandardForm
     steadied = True  # whether D is regularised, and the direction refined
     most_centring = 1.0  # of μ over the present mean product
+    horizon = np.inf  # the step beyond which no component is said to block
     exponent = 3  # in (1.37)
     # Gondzio's correctors: how many more, by what factor they aim further, and their box around μ.
     more_correctors, reach, box = 0, 1.0, (0.1, 10.0)
@@ -46,15 +46,11 @@ class Rules:
     def positive(self, primal: Array, dual: Array, n: int) -> Pair:
         return primal + max(-1.5 * primal.min(), 1e-2), dual + max(-1.5 * dual.min(), 1e-2)
 
-    def blocking(self, point: Point, direction: Direction) -> tuple[tuple[float, int], ...]:
-        """(2.4): each side's step to the boundary, and the component that blocks it, or −1."""
-        return point.blocking(direction)
-
     def steps(self, point: Point, direction: Direction, tau: float | None) -> tuple[float, float]:
         """(1.40). Mehrotra's τ stops each blocking product at a tenth of the average product."""
         if tau is not None:
             return point.steps(direction, tau)
-        (primal, i), (dual, j) = self.blocking(point, direction)
+        (primal, i), (dual, j) = point.blocking(direction, self.horizon)
         full = min(1.0, primal), min(1.0, dual)
         share = (1 - _LEAST_TAU) * (point.products_after(direction, *full).sum() / len(point.dual))
 
@@ -105,39 +101,35 @@ class PCxForm(StandardForm):
     """Curtis and Reid's scaling, slack columns included. b and c keep their own size."""
 
     def scales(self, A: Matrix, varying: np.ndarray) -> Pair:
-        rows, columns = np.zeros(A.shape[0]), np.zeros(A.shape[1])
-        logs = A[:, varying]
+        """Rough minimisers r and c of Σ (log|a_ij| − r_i − c_j)², by conjugate gradients.
+
+        The residual lies on the columns and on the rows in turn. As in PCx, only the last update
+        has the method's momentum term, and the counts of iterations depend on that.
+        """
+        logs, columns = A[:, varying], np.ones(A.shape[1])
         logs.data = np.log(np.abs(logs.data))
-        if logs.data @ logs.data > 0.1 * logs.nnz:
-            rows, columns[varying] = _curtis_reid(logs)
-        return np.exp(-rows), np.exp(-columns)
+        if logs.data @ logs.data <= 0.1 * logs.nnz:
+            return np.ones(A.shape[0]), columns
+        pattern = logs.filled(np.ones(logs.nnz))
+        counts = np.maximum(pattern.sum(axis=1), 1), np.maximum(pattern.sum(axis=0), 1)
+        fitted = [logs.sum(axis=1) / counts[0], np.zeros(logs.shape[1])]
+        changes = [np.zeros(length) for length in logs.shape]
+        side, residual, earlier = 1, logs.sum(axis=0) - fitted[0] @ pattern, np.zeros(A.shape[0])
+        size, enough, e = residual @ (residual / counts[1]), 0.01 * logs.nnz, 0.0
+        while size > enough:
+            step, carried = residual / counts[side] / (1 - e), e / (1 - e)
+            spread = pattern @ step if side else step @ pattern
+            earlier, residual = residual, -spread - carried * earlier
+            earlier_size, size = size, residual @ (residual / counts[1 - side])
+            e = (1 - e) * size / earlier_size
+            changes[side] = step / (1 - e) if size > enough else step + e * carried * changes[side]
+            fitted[side] += changes[side]
+            side = 1 - side
+        columns[varying] = np.exp(-fitted[1])
+        return np.exp(-fitted[0]), columns
 
     def typical(self, values: Array) -> float:
         return 1.0
-
-
-def _curtis_reid(logs: Matrix) -> list[Array]:
-    """Rough minimisers r and c of Σ (logs_ij − r_i − c_j)², by conjugate gradients.
-
-    The residual lies on the columns and on the rows in turn. As in PCx, only the last update has
-    the method's momentum term, and the counts of iterations depend on that.
-    """
-    pattern = logs.filled(np.ones(logs.nnz))
-    counts = np.maximum(pattern.sum(axis=1), 1), np.maximum(pattern.sum(axis=0), 1)
-    fitted = [logs.sum(axis=1) / counts[0], np.zeros(logs.shape[1])]
-    changes = [np.zeros(length) for length in logs.shape]
-    side, residual, earlier = 1, logs.sum(axis=0) - fitted[0] @ pattern, np.zeros(logs.shape[0])
-    size, enough, e = residual @ (residual / counts[1]), 0.01 * logs.nnz, 0.0
-    while size > enough:
-        step, carried = residual / counts[side] / (1 - e), e / (1 - e)
-        spread = pattern @ step if side else step @ pattern
-        earlier, residual = residual, -spread - carried * earlier
-        earlier_size, size = size, residual @ (residual / counts[1 - side])
-        e = (1 - e) * size / earlier_size
-        changes[side] = step / (1 - e) if size > enough else step + e * carried * changes[side]
-        fitted[side] += changes[side]
-        side = 1 - side
-    return fitted
 
 
 class PCxStop:
@@ -171,7 +163,7 @@ class PCxRules(Rules):
     form = PCxForm
     stop = PCxStop
     steadied = False
-    most_centring = np.inf
+    most_centring, horizon = np.inf, 1.0
 
     def start(self, form: StandardForm, normal: NormalEquations) -> Point:
         return self.tightened(super().start(form, normal))
@@ -180,10 +172,6 @@ class PCxRules(Rules):
         """x is nearest the middle of its bounds, and z is halved, bounded or not."""
         middle = np.concatenate([form.u / 2, np.zeros(len(z) - len(form.u))])
         return normal.project(form.b, -middle)[0], np.concatenate([z, -z[: len(form.u)]]) / 2
-
-    def blocking(self, point: Point, direction: Direction) -> tuple[tuple[float, int], ...]:
-        """A side that can take a full step has no blocker."""
-        return tuple(side if side[0] < 1 else (np.inf, -1) for side in point.blocking(direction))
 
     def tightened(self, point: Point) -> Point:
         """Put the smaller half of each split variable between 10 and 100."""

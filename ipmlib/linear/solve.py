@@ -10,10 +10,10 @@ from scipy import sparse
 from scipy.optimize import OptimizeResult
 
 from ipmlib import checks
-from ipmlib.linear.continued import ContinuedDirection, continued_direction
 from ipmlib.linear.default import Search
 from ipmlib.linear.interior import Variant
 from ipmlib.linear.model import LinearProgram, as_minimisation, constraint_matrix, crossed
+from ipmlib.linear.newton import ContinuedDirection, continued_direction
 from ipmlib.linear.rules import PCxRules
 from ipmlib.result import Callback, History, Status
 
@@ -50,40 +50,24 @@ def solve_lp(
 ) -> OptimizeResult:
     """Solve a linear program, such as ``read_mps`` returns, by an interior-point method.
 
-    Parameters
-    ----------
-    method
-        ``"auto"`` is the dependable method. The rest are as published: ``"affine"`` scaling;
-        ``"mehrotra"``'s predictor-corrector; that with ``"gondzio"``'s correctors, ``"continued"``
-        or ``"continued-guarded"``; and ``"pcx"`` and ``"pcx-continued"``, under PCx's rules, whose
-        status 5 says that its stop was met short of ``tol``.
-    tol
-        The relative duality gap, and the relative norms of the scaled residuals, at which to
-        stop. Success also needs every row and column of ``model`` itself within 100·tol.
-    maxiter
-        The most iterations, each of which makes one factorisation.
-    callback
-        Called after each iteration with its record and ``x``. It may raise ``StopIteration``.
-    presolve
-        Whether HiGHS's presolve reduces the model first.
-    window, direction
-        For the continued methods: the first and last iteration to continue, counted from 1; and a
-        direction of your own, as a function of a ``continued.Blocked`` step.
-    time_limit
-        Seconds for everything, presolve and certificates included. It is checked at each iteration.
-    disp
-        Whether to print each iteration, and then the message.
+    ``method`` is ``"auto"``, the dependable one, or one as published: ``"affine"`` scaling;
+    ``"mehrotra"``'s predictor-corrector; that with ``"gondzio"``'s correctors, ``"continued"`` or
+    ``"continued-guarded"``; or ``"pcx"`` and ``"pcx-continued"``, under PCx's rules. The continued
+    ones take a ``window``, the first and last iteration to continue, counted from 1; and a
+    ``direction`` of your own, as a function of a ``newton.Blocked`` step.
 
-    Returns
-    -------
-    OptimizeResult
-        ``x`` and ``fun`` are in the model's variables and sense, and None if there is no point
-        to show. ``status`` is 0 optimal, 1 iteration or time limit, 2 infeasible, 3 unbounded,
-        4 stalled or 99 stopped by the callback. ``row_dual`` and ``column_dual`` are the
-        derivatives of ``fun`` with respect to the active bounds. ``primal_residual``,
-        ``dual_residual`` and ``gap`` are measured on ``model``. ``certificate`` holds row
-        multipliers that prove infeasibility, or a direction along which the objective improves
-        for ever.
+    It stops when the relative gap and the scaled residuals reach ``tol``, with every row and column
+    of ``model`` within 100·tol; or after ``maxiter`` factorisations; or at the first iteration past
+    ``time_limit`` seconds, which cover certificates too. ``presolve`` lets HiGHS reduce the model
+    first. ``disp`` prints each iteration, and ``callback`` gets its record and ``x``.
+
+    The result's ``status`` is 0 optimal, 1 iteration or time limit, 2 infeasible, 3 unbounded,
+    4 stalled, 5 PCx's stop was met short of ``tol``, or 99 the callback raised ``StopIteration``.
+    ``x`` and ``fun`` are in the model's variables and sense, and None if there is no point to show.
+    ``row_dual`` and ``column_dual`` are the derivatives of ``fun`` with respect to the active
+    bounds. ``primal_residual``, ``dual_residual`` and ``gap`` are measured on ``model``.
+    ``certificate`` holds row multipliers that prove infeasibility, or a direction along which the
+    objective improves for ever.
     """
     seconds = np.inf if time_limit is None else checks.number("time_limit", time_limit, 0)
     deadline, variant = time.monotonic() + seconds, _variant(method, window, direction)

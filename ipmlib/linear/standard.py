@@ -1,18 +1,93 @@
-"""The scaled standard form (1.5) of a model or its dual: min c·x, with Ax = b and 0 ≤ x ≤ u."""
+"""From a model to the standard form (1.5), min c·x with Ax = b and 0 ≤ x ≤ u; and the way back."""
 
 from contextlib import suppress
+from threading import Thread
 from typing import Any
 
+import highspy
 import numpy as np
 from scipy import sparse
 
-from ipmlib.checks import LimitError
-from ipmlib.linear.model import LinearProgram, Matrix, Pair, Solution
-from ipmlib.linear.normal import NormalEquations, least_work, norm
+from ipmlib.linear.model import LinearProgram, Matrix, Pair, Solution, admissible, norm
 from ipmlib.result import Array
 
 _FAR = 1e5  # shifting a variable by a bound further out than this would cost it digits
-_NEGLIGIBLE = 3e5  # operations in an iteration, below which the choice of form saves nothing
+# Dependent rows (rule 10), parallel ones (13) and cancelling entries (14) take more time to find
+# than they save. The published methods also do without the aggregator (12).
+_PLAIN = {"presolve_rule_off": 1 << 10 | 1 << 12 | 1 << 13 | 1 << 14}
+_THOROUGH = {"presolve_rule_off": 1 << 10 | 1 << 13 | 1 << 14, "presolve_substitution_maxfillin": 3}
+
+
+def to_highs(model: LinearProgram, **options: Any) -> highspy.Highs:
+    """A silent HiGHS instance that holds the model."""
+    highs, A = highspy.Highs(), model.A
+    for name, value in {"output_flag": False, **options}.items():
+        highs.setOptionValue(name, value)
+    status = highs.passModel(
+        A.shape[1], A.shape[0], A.nnz, int(highspy.MatrixFormat.kColwise),
+        -1 if model.maximize else 1, model.offset,
+        model.c, model.lower, model.upper, model.row_lower, model.row_upper,
+        A.indptr, A.indices, A.data, np.zeros(A.shape[1], np.int32),
+    )  # fmt: skip
+    if status == highspy.HighsStatus.kError:
+        raise ValueError("HiGHS refuses the model, as it does one with an entry above 1e15")
+    return highs
+
+
+class Presolved:
+    """``model`` is the reduced minimisation, or None where presolve found it to have no optimum.
+
+    None of HiGHS's solvers runs. Its tolerances are absolute, so all that it finds is unproved.
+    """
+
+    def __init__(
+        self, original: LinearProgram, enabled: bool = True, thorough: bool = False, **options: Any
+    ) -> None:
+        self.model: LinearProgram | None = original
+        self.infeasible, self.reduced = False, False
+        self._original, self._thorough = original, thorough
+        if not enabled:
+            return
+        options |= {"solver": "ipm", "run_crossover": "off", "threads": 1}
+        try:
+            self._highs = to_highs(original, **options | (_THOROUGH if thorough else _PLAIN))
+        except ValueError:
+            return
+        # HiGHS's first run in a thread fixes how many workers every later run there must ask for.
+        elsewhere = Thread(target=self._highs.presolve)
+        with suppress(RuntimeError):  # from 3.12, Python starts no thread while it exits
+            elsewhere.start()
+            elsewhere.join()
+        status = self._highs.getModelPresolveStatus().name
+        self.infeasible = status == "kInfeasible"
+        self.reduced = status in ("kReduced", "kReducedToEmpty")
+        if status in ("kInfeasible", "kUnboundedOrInfeasible"):
+            self.model = None
+        elif self.reduced:
+            lp = self._highs.getPresolvedLp()
+            entries, shape = lp.a_matrix_, (lp.num_row_, lp.num_col_)
+            pattern = np.array(entries.index_, np.int32), np.array(entries.start_, np.int32)
+            A = Matrix((np.array(entries.value_), *pattern) if lp.num_col_ else shape, shape)
+            parts = lp.col_cost_, lp.row_lower_, lp.row_upper_, lp.col_lower_, lp.col_upper_
+            c, row_lower, row_upper, lower, upper = (np.array(part, float) for part in parts)
+            self.model = LinearProgram(c, A, row_lower, row_upper, lower, upper, lp.offset_)
+
+    def restore(self, solution: Solution) -> Solution:
+        """A solution of the reduced model, in the original's variables."""
+        if not self.reduced:
+            return solution
+        given = highspy.HighsSolution()
+        given.col_value, given.row_dual, given.col_dual = (part.tolist() for part in solution)
+        given.value_valid = given.dual_valid = True
+        if self._thorough:  # postsolve leaves a smaller multiplier than this on the wrong bound
+            self._highs.setOptionValue("dual_feasibility_tolerance", 1e-10)
+        self._highs.postsolve(given)
+        full = self._highs.getSolution()
+        x, y, z = (np.array(part, float) for part in (full.col_value, full.row_dual, full.col_dual))
+        if self._thorough:  # it may also price a side that a row lacks; the bounds take that over
+            signed = admissible(self._original, x, y, z).row_dual
+            y, z = signed, z + (y - signed) @ self._original.A
+        return Solution(x, y, z)
 
 
 class StandardForm:
@@ -49,7 +124,7 @@ class StandardForm:
 
         self.A = A[:, self._source]
         self.A.data *= self._row_scale[self.A.indices] * step[self.A.owners]
-        b = -(A @ self._shift)
+        self.AT, b = self.A.T, -(A @ self._shift)
         b[np.abs(b) < 1e-14 * (A.filled(np.abs(A.data)) @ np.abs(self._shift))] = 0  # mere rounding
         b *= self._row_scale
         u = (width[order] / np.abs(step))[: np.isfinite(width).sum()]
@@ -60,10 +135,6 @@ class StandardForm:
         self._step, self._primal_unit = step, primal_unit
         self.norms = norm(self.b), norm(self.u), norm(self.c)
         self.unit = primal_unit * self._dual_unit  # of the objective
-
-    @property
-    def AT(self) -> sparse.csr_array:
-        return self.A.T
 
     def scales(self, A: Matrix, varying: np.ndarray) -> Pair:
         """Powers of two that bring A's rows and columns near unit length (Ruiz's iteration).
@@ -147,28 +218,6 @@ class DualForm(StandardForm):
         x[self._kept] = -self._dual_unit * self._row_scale * y
         x = np.clip(x, model.lower, model.upper)
         if eased.nnz:
-            rows = model.A @ x
-            lack = np.clip(rows, model.row_lower, model.row_upper) - rows
+            lack = np.clip(rows := model.A @ x, model.row_lower, model.row_upper) - rows
             x[self._penalties] = np.maximum(lack[eased.indices] / eased.data, 0)
         return x
-
-
-def cheaper_dual(model: LinearProgram) -> tuple[DualForm, NormalEquations] | None:
-    """The dual's form and equations, if an iteration costs less there."""
-    A, lengths = model.A, np.diff(model.A.indptr)
-    if (work := least_work(lengths, m) if (m := A.shape[0]) else 0) < _NEGLIGIBLE:
-        return None
-    # Penalties are variables in [0, ∞) that ease one row at a price: at most one for each side.
-    priced = (model.c > 0) & (model.lower == 0) & np.isinf(model.upper)
-    at = A.indptr[found := np.flatnonzero(priced & (lengths == 1))]
-    penalties = found[np.unique(2 * A.indices[at] + (A.data[at] > 0), return_index=True)[1]]
-    n = A.shape[1] - len(penalties)
-    widths = np.bincount(np.delete(A.indices, A.indptr[penalties]), minlength=m)
-    if not n or work < (1 if m > n else 4) * least_work(widths, n):
-        return None
-    form = DualForm(model, penalties)
-    with suppress(LimitError):
-        normal = NormalEquations(form.A) if len(form.c) else None
-        if normal and (m > n or normal.cholesky.flops < work):  # a wide model's dual may fill badly
-            return form, normal
-    return None

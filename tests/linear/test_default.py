@@ -14,11 +14,11 @@ from hypothesis import strategies as st
 from scipy import optimize, sparse
 
 from ipmlib import linprog, read_mps, solve_lp
+from ipmlib.linalg import cholesky
 from ipmlib.linear.model import LinearProgram, Solution
-from ipmlib.linear.normal import NormalEquations
-from ipmlib.linear.presolve import to_highs
+from ipmlib.linear.newton import NormalEquations
 from ipmlib.linear.solve import METHODS, PCX_METHODS
-from ipmlib.linear.standard import DualForm
+from ipmlib.linear.standard import DualForm, to_highs
 from ipmlib.problems.downloads import manifest
 from ipmlib.problems.lp_families import generated
 
@@ -142,6 +142,14 @@ def test_noise_among_the_entries_is_not_taken_for_the_model(third_party):
         noise = 1e-18 * sparse.random_array(model.A.shape, density=1 / model.A.shape[0], rng=seed)
         result = solve_lp(replace(model, A=model.A + noise))
         assert result.success and result.fun == pytest.approx(-2331389.82433)
+
+
+@pytest.mark.parametrize("presolve", [True, False])
+def test_noise_that_misleads_the_units_hides_no_conflict(presolve, third_party):
+    model = IDLE["noisy sides"](read_mps(third_party("lp", "woodinfe")))
+    result = solve_lp(model, presolve=presolve)
+    assert result.status == 2
+    assert_certified(model, result)
 
 
 def test_afiro_in_units_a_billion_times_smaller(third_party):
@@ -285,6 +293,36 @@ def factor_sizes(monkeypatch):
 
     monkeypatch.setattr(NormalEquations, "__init__", recorded)
     return sizes
+
+
+@pytest.mark.parametrize(("m", "n"), [(3000, 6000), (6000, 3000)])
+def test_a_hopeless_program_is_refused_after_ordering_one_sample(m, n, monkeypatch):
+    A = sparse.random_array((m, n), density=30_000 / (m * n), rng=0, format="csc")
+    b, ordered, order = A @ np.ones(n), [], cholesky._best_order
+
+    def recorded(solver, *limits):
+        ordered.append(solver.lower.nnz)
+        return order(solver, *limits)
+
+    monkeypatch.setattr(cholesky, "_SAMPLE", 30_000)
+    monkeypatch.setattr(cholesky, "_best_order", recorded)
+    monkeypatch.setenv("IPMLIB_MAX_MEMORY_GB", "0.005")
+    with pytest.raises(ValueError, match=r"Cholesky factor.*IPMLIB_MAX_MEMORY_GB"):
+        linprog(np.ones(n), A_ub=-A, b_ub=-b)
+    assert len(ordered) == 1 and ordered[0] < 35_000
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_dense_columns_beside_a_singular_sparse_part_need_only_one_run(seed):
+    rng, m = np.random.default_rng(seed), 1000
+    band = sparse.diags_array([rng.normal(size=m), rng.normal(size=m - 1)], offsets=[0, 1])
+    band = band.tocsc()[:, rng.integers(0, m, 1500)]
+    band.data *= rng.uniform(0.5, 2, band.nnz)
+    A = sparse.hstack([band, rng.normal(size=(m, 8))])
+    x = np.r_[rng.random(1500) * (rng.random(1500) < 0.6), 100 * rng.random(8)]
+    c = A.T @ rng.normal(size=m) + rng.random(1508) * (x == 0)
+    result = linprog(c, A_eq=A, b_eq=A @ x, presolve=False)
+    assert result.success and result.fun == pytest.approx(c @ x) and result.nit < 30
 
 
 def tall(seed, status=0, m=300, n=12):

@@ -6,11 +6,16 @@ from scipy import sparse
 
 import ipmlib
 from ipmlib.linalg.cholesky import NormalCholesky
-from ipmlib.linear.continued import Blocked, continued_direction, projected_direction
 from ipmlib.linear.interior import Variant, iterates
 from ipmlib.linear.model import LinearProgram
-from ipmlib.linear.newton import Newton, Point
-from ipmlib.linear.normal import NormalEquations
+from ipmlib.linear.newton import (
+    Blocked,
+    Newton,
+    NormalEquations,
+    Point,
+    continued_direction,
+    projected_direction,
+)
 from ipmlib.linear.standard import StandardForm
 from ipmlib.problems.lp_families import generated
 

@@ -5,10 +5,10 @@ import pytest
 
 from ipmlib import linprog, read_mps, solve_lp
 from ipmlib.linalg import cholesky
-from ipmlib.linear.continued import continued_direction, projected_direction
 from ipmlib.linear.model import Solution
-from ipmlib.linear.presolve import Presolved, to_highs
+from ipmlib.linear.newton import continued_direction, projected_direction
 from ipmlib.linear.solve import METHODS
+from ipmlib.linear.standard import Presolved, to_highs
 from ipmlib.problems.downloads import manifest
 from ipmlib.problems.locations import DATA
 from ipmlib.problems.lp_families import generated

@@ -12,9 +12,9 @@ from ipmlib import checks
 from ipmlib.linalg.pcg import ControlledCholesky, Splitting, next_eta, pcg
 from ipmlib.linear.interior import Variant, attempt
 from ipmlib.linear.model import as_minimisation
-from ipmlib.linear.normal import NormalEquations
-from ipmlib.linear.presolve import to_highs
+from ipmlib.linear.newton import NormalEquations
 from ipmlib.linear.solve import METHODS, solve_lp
+from ipmlib.linear.standard import to_highs
 from ipmlib.problems import downloads
 from ipmlib.problems.lp_families import collection, load
 from ipmlib.result import Array, Callback, History, Status

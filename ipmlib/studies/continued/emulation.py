@@ -12,11 +12,15 @@ from scipy import sparse
 from scipy.sparse.linalg import spilu
 
 from ipmlib.linalg.cholesky import backend, factor_size
-from ipmlib.linear.continued import Blocked as Blocked  # for a reader's own direction
-from ipmlib.linear.continued import ContinuedDirection, continued_direction, projected_direction
 from ipmlib.linear.interior import Variant, iterates
 from ipmlib.linear.model import LinearProgram, as_minimisation
-from ipmlib.linear.normal import NormalEquations
+from ipmlib.linear.newton import Blocked as Blocked  # for a reader's own direction
+from ipmlib.linear.newton import (
+    ContinuedDirection,
+    NormalEquations,
+    continued_direction,
+    projected_direction,
+)
 from ipmlib.linear.rules import PCxForm, PCxRules
 from ipmlib.problems.lp_families import load
 from ipmlib.result import Array, Status

@@ -12,9 +12,8 @@ import pytest
 
 import ipmlib
 from ipmlib import workbook
-from ipmlib.linear.continued import Blocked
 from ipmlib.linear.interior import Variant, iterates
-from ipmlib.linear.normal import NormalEquations
+from ipmlib.linear.newton import Blocked, NormalEquations
 from ipmlib.linear.standard import StandardForm
 from ipmlib.problems.locations import DATA
 from ipmlib.studies.continued import emulation, tables

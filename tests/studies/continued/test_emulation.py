@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from scipy import sparse
 
-from ipmlib.linear.continued import continued_direction, projected_direction
 from ipmlib.linear.model import LinearProgram
-from ipmlib.linear.presolve import to_highs
+from ipmlib.linear.newton import continued_direction, projected_direction
+from ipmlib.linear.standard import to_highs
 from ipmlib.problems.downloads import Unavailable, manifest
 from ipmlib.problems.locations import DATA
 from ipmlib.studies.continued.cases import giants, load
