@@ -26,7 +26,7 @@ from ipmlib.workbook import SCALES, grid, markup, plots, records, store, worker
 from ipmlib.workbook.compare import Claim, Column, ColumnSettings, by_key, canonical
 from ipmlib.workbook.comparison import Comparison, Verdict
 from ipmlib.workbook.markup import Prose, folded, inline, notice, plain, volatile
-from ipmlib.workbook.outputs import Exports, Progress, show, slug
+from ipmlib.workbook.outputs import Exports, Progress, as_csv, show, slug
 from ipmlib.workbook.store import Case
 
 _Choice = TypeVar("_Choice")
@@ -298,7 +298,7 @@ class Workbook:
 
     def save(self, name: str, frame: pd.DataFrame) -> None:
         """Write a solution as CSV: beside the report, or under results/ when run by hand."""
-        link = self._exports.solution(name, frame)
+        link = self._exports.write("table", f"{name}.csv", as_csv(frame))
         show(volatile(f'<p>Saved as <a href="{html.escape(link)}">{plain(link)}</a>.</p>'))
 
     def findings(self) -> None:
@@ -380,12 +380,13 @@ class Workbook:
     def _draw(
         self, figure: Figure, heading: str, names: Sequence[str], alt: str, cover: bool
     ) -> None:
-        alt, files = markup.without_tags(alt), self._exports.figure(names, plots.pdf(figure))
+        alt, pdf = markup.without_tags(alt), plots.pdf(figure)
+        links = [self._exports.write("figure", f"{name}.pdf", pdf) for name in names]
         image = base64.b64encode(plots.png(figure)).decode()
         details = {"alt": alt, "width": round(100 * figure.get_figwidth())}
         show(heading)
         display({"image/png": image}, raw=True, metadata={"image/png": details})
-        show(files)
+        show(f'<p class="files"><a href="{html.escape(links[0])}">PDF</a></p>')
         figure.clear()
         if cover:
             self._found.cover = {"png": image, "alt": alt}

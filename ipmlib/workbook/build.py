@@ -3,11 +3,14 @@
 import base64
 import json
 import os
+import platform
 import re
 import shutil
 import sys
 import tempfile
 from collections.abc import Iterable, Mapping
+from datetime import date
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -68,7 +71,7 @@ def _write_front_page(folder: Path) -> None:
         found = records.read(folder)
         rows = [{"notebook": r["notebook"]} | item for r in found for item in r["items"]]
         summary = pd.DataFrame(rows, columns=records.SUMMARY, dtype=object)
-        outputs.write_csv(folder / "summary.csv", summary)
+        store.write_atomically(folder / "summary.csv", outputs.as_csv(summary))
         store.write_atomically(folder / "index.html", pages.front_page(found))
 
 
@@ -107,18 +110,22 @@ def build_reports(
     _require_writable(out or (folder if folder.exists() else _REPORTS))
     if scale == "paper":
         settings = settings._replace(new_cases=str(folder.resolve() / "cases"))
-    facts = {script: pages.provenance(scale, parameters[script]) for script in scripts}
+    programs = {"Python": platform.python_version(), "ipmlib": metadata.version("ipmlib")}
+    made = {"Built": str(date.today()), "Commit": store.commit(), "Processor": store.processor()}
+    made["Versions"] = ", ".join(map(" ".join, (programs | store.versions()).items()))
 
     def publish(run: Run) -> None:
         nonlocal folder, page
         name = run.script.stem
+        changed = ", ".join(f"{key} = {value}" for key, value in parameters[run.script].items())
+        facts = {"Scale": scale, "Parameters": changed or "the defaults", **made}  # to repeat it by
         if own:
             folder = out or _REPORTS / "own"
             page = (folder / "own" if (folder / "records").exists() else folder) / f"{name}.html"
-            _, text = pages.notebook_page(run.nb, facts[run.script], home=False)
+            _, text = pages.notebook_page(run.nb, facts, home=False)
             _publish(page.parent, run.files | {page.name: text}, name)
         else:
-            report = _report(run, facts[run.script])
+            report = _report(run, facts)
             if run.findings["stand_ins"] and out is None and folder != _REPORTS / "offline":
                 folder = _REPORTS / "offline"
                 print(f"Third-party data is missing, so this build on stand-ins writes {folder}/.")

@@ -5,7 +5,6 @@ import itertools
 import re
 import time
 import unicodedata
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -83,12 +82,12 @@ def _as_text(value: Any) -> Any:
     return f"'{value}" if risky and not _NUMBER.fullmatch(value) else value
 
 
-def write_csv(path: Path, frame: pd.DataFrame) -> None:
-    """Write a table without its index, with one row of heads, and with all text kept as text."""
+def as_csv(frame: pd.DataFrame) -> str:
+    """A table without its index, with one row of heads, and with all text kept as text."""
     safe = frame.apply(lambda data: data if data.dtype.kind in "biuf" else data.map(_as_text))
     if frame.columns.nlevels > 1:
         safe = safe.set_axis([" ".join(map(str, parts)).strip() for parts in frame.columns], axis=1)
-    write_atomically(path, safe.rename(columns=_as_text).to_csv(index=False, lineterminator="\n"))
+    return safe.rename(columns=_as_text).to_csv(index=False, lineterminator="\n")
 
 
 def _character(sign: str) -> str:
@@ -184,22 +183,14 @@ class Exports:
         names = itertools.chain([name], (f"{name}_{number}" for number in itertools.count(2)))
         return next(name for name in names if self.take(kind, name))
 
-    def solution(self, name: str, frame: pd.DataFrame) -> str:
-        """Write a table as CSV, and return its address."""
-        path = f"tables/{self._notebook}/{name}.csv"
-        write_csv(self.folder / path, frame)
+    def write(self, kind: str, name: str, content: str | bytes) -> str:
+        """Write a file of a table or a figure, and return its address."""
+        path = f"{kind}s/{self._notebook}/{name}"
+        write_atomically(self.folder / path, content)
         return self._link + path
 
     def table(self, name: str, frame: pd.DataFrame, shown: str) -> str:
         """Write the numbers as CSV and the table ``shown`` as LaTeX, and return links to both."""
-        path = f"tables/{self._notebook}/{name}.tex"
-        write_atomically(self.folder / path, tabular(shown))
-        csv, tex = map(html.escape, [self.solution(name, frame), self._link + path])
+        csv = html.escape(self.write("table", f"{name}.csv", as_csv(frame)))
+        tex = html.escape(self.write("table", f"{name}.tex", tabular(shown)))
         return f'<p class="files"><a href="{csv}">CSV</a> · <a href="{tex}">LaTeX</a></p>'
-
-    def figure(self, names: Sequence[str], pdf: bytes) -> str:
-        """Write a picture under each of its names, and return a link to the first."""
-        paths = [f"figures/{self._notebook}/{name}.pdf" for name in names]
-        for path in paths:
-            write_atomically(self.folder / path, pdf)
-        return f'<p class="files"><a href="{html.escape(self._link + paths[0])}">PDF</a></p>'

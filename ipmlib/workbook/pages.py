@@ -3,11 +3,9 @@
 import html
 import itertools
 import json
-import platform
 import re
 import sys
 from collections import defaultdict
-from datetime import date
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -25,7 +23,6 @@ from ipmlib.workbook.comparison import CHANCE_MATTERS
 from ipmlib.workbook.markup import badge, bar, item_name, marked
 from ipmlib.workbook.notebooks import NotebookFailed, is_prose, tags
 from ipmlib.workbook.records import Record
-from ipmlib.workbook.store import commit, processor, versions
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("ipmlib.workbook"),
@@ -115,20 +112,6 @@ def typeset(page: str) -> str:
         return page.replace("<main>", f'<main><p class="notice">{_FALLBACK}</p>', 1)
     shared = "\n".join(sorted(glyphs))
     return page.replace("</body>", f'<svg class="glyphs"><defs>{shared}</defs></svg>\n</body>', 1)
-
-
-def provenance(scale: str, parameters: dict[str, Any]) -> dict[str, str]:
-    """What a reader needs to repeat a build."""
-    programs = {"Python": platform.python_version(), "ipmlib": metadata.version("ipmlib")}
-    given = ", ".join(f"{name} = {value}" for name, value in parameters.items())
-    return {
-        "Scale": scale,
-        "Parameters": given or "the defaults",
-        "Built": date.today().isoformat(),
-        "Commit": commit(),
-        "Processor": processor(),
-        "Versions": ", ".join(" ".join(pair) for pair in (programs | versions()).items()),
-    }
 
 
 def _python(source: str) -> str:

@@ -211,12 +211,10 @@ class Findings:
         return "".join(parts)
 
     def record(self) -> Record:
-        def published_order(item: Record) -> tuple[bool, list[int]]:
-            kind, *numbers = item["item"].split("_")
-            return kind == "figure", [int(number) for number in numbers if number.isdigit()]
-
+        numbers = {item: [*map(int, filter(str.isdigit, item.split("_")))] for item in self.items}
+        as_published = sorted(numbers, key=lambda item: (item.startswith("figure"), numbers[item]))
         return {
-            "items": sorted(self.items.values(), key=published_order),
+            "items": [self.items[item] for item in as_published],
             "claims": list(self.claims.values()),
             "stand_ins": list(self.stand_ins.values()),
             "surprises": list(self.surprises.values()),

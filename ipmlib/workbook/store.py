@@ -195,16 +195,14 @@ def within_budgets(entry: Entry, budgets: Case) -> bool:
 
 def find(folders: Sequence[Path], study: str, function: str) -> dict[str, list[Entry]]:
     """A function's entries by key, in rising precedence: the first folder's come last."""
-    found: list[Entry | None] = []
-    name = to_json(function).encode()
+    name, by_key = to_json(function).encode(), dict[str, list[Entry]]()
     for folder in reversed(dict.fromkeys(folder.resolve() for folder in folders)):
-        found += _format_1_entries(folder, function)
+        found = list(_format_1_entries(folder, function))
         with suppress(FileNotFoundError):
             lines = (folder / f"{study}.jsonl").read_bytes().splitlines()
-            found += [parse(text) for text in lines if name in text]
-    by_key: dict[str, list[Entry]] = {}
-    for entry in filter(None, found):
-        by_key.setdefault(key(entry), []).append(entry)
+            found += [entry for text in lines if name in text and (entry := parse(text))]
+        for entry in found:
+            by_key.setdefault(key(entry), []).append(entry)
     return by_key
 
 
