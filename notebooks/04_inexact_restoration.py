@@ -820,7 +820,8 @@ steady = factors.drop(columns=9).sum(axis=1)
 #    restoring did not lower $\Phi$ enough. If no $t$ will do, only restore, or failing that go to step 8.
 # 7. Update $B$, a quasi-Newton (damped BFGS) model of the Lagrangian's Hessian, and go to step 3.
 # 8. Decide the status, if need be after measuring the noise in the functions and their derivatives.
-# 9. At an optimal point, measure the curvature and look for a lower point, which a saddle would have.
+# 9. If $y$ is feasible, look for a lower point: along the least curvature if $y$ seems optimal, since it
+#    may be a saddle, and far along single variables, whose sizes may be too small.
 # 10. Go to step 2 from such a point, after a stall, or if the scaling proved wrong; at most 11 times.
 #
 # A tangent step raises $h$ by $O(t^2\|d\|^2)$ and restoration cuts it by a fixed share, so $t$ stays

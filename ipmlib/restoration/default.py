@@ -267,17 +267,17 @@ class Probe:
 
     def lower_point(self, tol: float) -> Point | None:
         """A point where the Lagrangian is lower, along a direction of least curvature."""
-        y = self.y
-        curvatures, directions = self._curvatures()
+        y, (curvatures, directions) = self.y, self._curvatures()
         doubt = 1e-3 * largest(curvatures)  # one-sided differences err by about this
         for curvature, v in zip(curvatures[:3], directions, strict=False):
             reach, slope = max(np.abs(v).dot(y.magnitude), 1e-3), self._slope.dot(v)
             for t in (0.1, -0.1, 0.01, -0.01, 1e-3, -1e-3, 1e-3 * reach, -1e-3 * reach):
-                if t * slope * (t * t >= tol * reach**2 / 2) + t * t * (curvature - doubt) / 2 > 0:
+                excused = max(-t * slope, 0.0) * (t * t < tol * reach**2 / 2)  # as within tol
+                if t * slope + excused + t * t * (curvature - doubt) / 2 > 0:
                     continue
                 room = np.where(self._held, 0.0, y.room(y.weights, y.slack))
                 d = self._projector.solve(-t * v, *room)[0][: v.size]
-                needed = self._noise + 1e-9 * doubt * t * t
+                needed = self._noise + excused + 1e-9 * doubt * t * t
                 if norm(d) > abs(t) / 10 and needed < self._fall(y.x + d):
                     while norm(d) < 0.01 and self._fall(y.x + 3 * d) > self._fall(y.x + d):
                         d = 3 * d

@@ -145,10 +145,10 @@ def unrestored(point: Point, what: str, *, published: bool = False) -> tuple[Sta
 def _rules_out(point: Point, v: Array) -> bool:
     """Whether φ = vᵀ(c − slack), which is at most 0 at any feasible point, seems least here.
 
-    It must have stayed high wherever the restarts went, and be convex or owed to one constraint.
+    It must have been no lower wherever the restarts went, and be convex or owed to one constraint.
     """
     problem, J, shares = point.problem, point.jacobian, np.abs(v) * (np.abs(v) + point.slopes)
-    if any(v.dot(c - point.slack) < v.dot(v) / 2 for c in problem.explored):
+    if any(v.dot(c - point.slack) < 0.9999 * v.dot(v) for c in problem.explored):
         return False
     if np.count_nonzero(shares > 1e-3 * v.dot(v)) == 1:
         return True

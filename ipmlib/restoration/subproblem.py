@@ -123,11 +123,11 @@ class Subproblem:
         self._lower, self._upper, self._movable = lower, upper, lower < upper
         if sides is None:
             sides = np.subtract(upper <= 0.0, lower >= 0.0, dtype=float)
-        if solution := self._exchange(sides):
+        if solution := self._exchange(sides, BLOCK_EXCHANGES):
             return solution
         if lower.size > ONE_AT_A_TIME:
             values, sides = self._interior()
-            return self._exchange(sides) or self._descend(values, sides)
+            return self._exchange(sides, BLOCK_EXCHANGES // 3) or self._descend(values, sides)
         values = clip(0.0, lower, upper)
         return self._descend(values, np.where(values == lower, -1.0, values == upper))
 
@@ -137,11 +137,11 @@ class Subproblem:
         right[: self.n], right[self.n :] = g * -self._scale, s
         return self._unknowns(held, right, np.zeros(held.size))[: self.n]
 
-    def _exchange(self, sides: Array) -> Solution | None:
+    def _exchange(self, sides: Array, most: int) -> Solution | None:
         """Change all wrongly guessed sides at once. It is quick, but it can cycle."""
         sides = np.where(self._movable, sides, -1.0)
         seen: set[bytes] = set()
-        while len(seen) < BLOCK_EXCHANGES and (key := sides.tobytes()) not in seen:
+        while len(seen) < most and (key := sides.tobytes()) not in seen:
             seen.add(key)
             face, crossed, pulling = self._on_face(sides)
             if not (np.count_nonzero(crossed) or np.count_nonzero(pulling)):

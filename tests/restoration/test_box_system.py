@@ -96,7 +96,7 @@ def test_other_endings(method):
 @BOTH
 def test_a_fixed_variable(method):
     result = solve_box_system(lambda x: x @ x - 5, [3, 3], None, ([1, 0], [1, 9]), method=method)
-    np.testing.assert_allclose(result.x, [1, 2])
+    assert result.success and result.x == pytest.approx([1, 2])
 
 
 @pytest.mark.parametrize(

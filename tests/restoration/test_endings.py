@@ -89,15 +89,19 @@ def test_a_creep_towards_dependent_gradients_ends():
     result = inexact_restoration(fun, [2.0] * 5, constraints={"type": "eq", "fun": rows})
     assert result.status == 4 and "dependent" in result.message
     assert result.nit < 300 and result.maxcv <= 1e-6 and result.fun == pytest.approx(18, rel=0.1)
+    regular = {"type": "eq", "fun": lambda x: rows(x)[:3]}
+    assert inexact_restoration(fun, [2.0] * 5, constraints=regular).success
 
 
 def test_a_least_value_that_is_never_reached_is_not_called_unbounded():
     result = inexact_restoration(lambda x: x[0] ** -0.25, [1], bounds=[(1, None)], tol=1e-12)
     assert result.status != 3 and result.fun < 1e-2
+    assert inexact_restoration(lambda x: -(x[0] ** 1.25), [1], bounds=[(1, None)]).status == 3
 
 
 def test_looking_around_survives_functions_that_raise():
     def fun(x):
         return x[0] - math.log(x[0]) + (x[0] - 1) ** 2 * math.exp(x[1] ** 2)
 
-    assert inexact_restoration(fun, [1.001, 0]).fun == pytest.approx(1)
+    result = inexact_restoration(fun, [1.001, 0])
+    assert result.success and result.fun == pytest.approx(1)

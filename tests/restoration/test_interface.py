@@ -18,6 +18,7 @@ from ipmlib import inexact_restoration
 
 pytestmark = pytest.mark.filterwarnings("error")
 BOTH = pytest.mark.parametrize("method", ["auto", "spectral"])
+ENDINGS = {"auto": [0], "spectral": [0, 5]}  # the published rule may stop early
 LINE = {"type": "eq", "fun": lambda x: x[0] + x[1] - 2}
 
 
@@ -41,6 +42,7 @@ def solve(fun=lambda x: x @ x, x0=(3, 0), **keywords):
 )
 def test_every_form_of_constraint(constraints, method):
     result = solve(constraints=constraints, options={"method": method})
+    assert result.status in ENDINGS[method]
     np.testing.assert_allclose([*result.x, *result.multipliers], [1, 1, 2], atol=1e-3)
 
 
@@ -76,7 +78,7 @@ def test_args_jac_true_and_counts(through_scipy):
     call = solve if through_scipy else inexact_restoration
     fun = (lambda x, centre: both(x.copy(), centre)) if through_scipy else both
     result = call(fun, x0, args=(np.array([1, 3]),), jac=True, constraints=rows)
-    np.testing.assert_allclose(result.x, [-1, 1], atol=1e-6)
+    assert result.success and result.x == pytest.approx([-1, 1], abs=1e-6)
     assert calls["fun"] <= result.nfev and calls["c"] == result.constr_nfev and list(x0) == [3, 0]
 
 
@@ -116,7 +118,8 @@ def test_scipys_tolerances_are_honoured(name):
 )
 def test_options_mean_the_same_in_a_direct_call_as_through_minimize(options):
     problem = {"fun": rosen, "x0": [-1.2, 1], "constraints": LINE, "options": options}
-    assert inexact_restoration(**problem).history == solve(**problem).history
+    direct = inexact_restoration(**problem)
+    assert direct.history == solve(**problem).history and direct.status != 4
 
 
 def test_a_warning_of_an_unused_option_points_at_the_call():
@@ -129,7 +132,7 @@ def test_scipys_displays_are_honoured(capsys):
     solve(options={"disp": False, "verbose": 0, "finite_diff_rel_step": None})
     assert not capsys.readouterr().out
     for options in ({"disp": True}, {"verbose": 2}):
-        assert solve(options=options).message in capsys.readouterr().out
+        assert solve(options=options).success and "Optimal" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("name", ["iprint", "xtol", "barrier_tol", "initial_tr_radius"])
@@ -217,6 +220,7 @@ def test_every_equality_twice(method):
     once, twice = (
         solve(x0=[3, 0, 1], constraints=rows * k, options={"method": method}) for k in (1, 2)
     )
+    assert twice.status in ENDINGS[method]
     np.testing.assert_allclose(once.x, twice.x, atol=1e-4)
 
 

@@ -12,37 +12,39 @@ pytestmark = pytest.mark.filterwarnings("error")
 DERIVATIVES = pytest.mark.parametrize("derivatives", [True, False])
 
 
-def test_a_slope_along_a_flat_valley_is_no_minimum():
-    result = inexact_restoration(
-        lambda x: (x[0] - x[1]) ** 2 + 0.001 * x[1],
-        [1, 1],
-        jac=lambda x: 2 * (x[0] - x[1]) * np.array([1, -1]) + [0, 0.001],
+def valley(steepness, tilt, slope, **options):
+    """Minimise over a valley whose floor falls with x₁ at the given slope."""
+    return inexact_restoration(
+        lambda x: steepness * (x[0] - tilt * x[1]) ** 2 + slope * x[1],
+        [1, 2],
+        jac=lambda x: 2 * steepness * (x[0] - tilt * x[1]) * np.array([1, -tilt]) + [0, slope],
+        **options,
     )
-    assert (
-        result.status == 3
-        or (result.status == 4 and "imprecise" in result.message)
-        or "coarse" in result.message
-    )
-    assert result.fun < -1e3
+
+
+def test_a_slope_along_a_flat_valley_is_no_minimum_until_it_meets_a_bound():
+    result = valley(1, 1, 0.001)
+    assert result.status in (3, 4) and result.fun < -1e3
+    ended = valley(1, 1, 0.001, bounds=Bounds(-1e4, np.inf))
+    assert ended.success and ended.fun == pytest.approx(-10)
 
 
 @DERIVATIVES
-def test_unbounded_quadratics_never_succeed(derivatives):
+def test_quadratics_succeed_only_once_they_are_bounded(derivatives):
     rng = np.random.default_rng(0)
     for _ in range(8):
         n = rng.integers(2, 6)
-        B, c = (
-            rng.normal(size=(rng.integers(1, n), n)),
-            rng.normal(size=n) * 10 ** rng.uniform(-3, 0),
+        B = rng.normal(size=(rng.integers(1, n), n))
+        c, x0 = rng.normal(size=n) * 10 ** rng.uniform(-3, 0), rng.normal(size=n)
+        jac = (lambda x, B, c: (B @ x) @ B + c) if derivatives else None
+        free, boxed = (
+            inexact_restoration(
+                lambda x, B, c: (B @ x) @ (B @ x) / 2 + c @ x, x0, (B, c), jac=jac, **options
+            )
+            for options in ({"maxiter": 300}, {"bounds": Bounds(-10, 10)})
         )
-        result = inexact_restoration(
-            lambda x, B, c: (B @ x) @ (B @ x) / 2 + c @ x,
-            rng.normal(size=n),
-            (B, c),
-            jac=(lambda x, B, c: (B @ x) @ B + c) if derivatives else None,
-            maxiter=300,
-        )
-        assert result.status in (1, 3, 4) and result.fun < -1
+        assert free.status in (1, 3, 4) and free.fun < min(-1, boxed.fun)
+        assert boxed.success and abs(boxed.x).max() == 10
 
 
 @DERIVATIVES
@@ -54,14 +56,10 @@ def test_a_slope_along_a_line_is_unbounded(derivatives):
 
 def test_a_faint_slope_is_no_minimum_however_far_it_has_led():
     for slope in 10 ** np.linspace(-7, -5, 5):
-        result = inexact_restoration(
-            lambda x, slope: 50 * (x[0] - 1.3 * x[1]) ** 2 + slope * x[1],
-            [1, 2],
-            (slope,),
-            jac=lambda x, slope: 100 * (x[0] - 1.3 * x[1]) * np.array([1, -1.3]) + [0, slope],
-            maxiter=200,
-        )
+        result = valley(50, 1.3, slope, maxiter=200)
         assert not result.success and result.fun < -1e3 * slope
+        ended = valley(50, 1.3, slope, bounds=[(None, None), (-100, None)])
+        assert ended.success and ended.x[1] == -100
 
 
 def test_a_distant_minimum_is_not_unbounded():
@@ -80,8 +78,9 @@ def moved_rosenbrock(shift, x0, derivatives):
 @pytest.mark.parametrize("shift", [1e2, 1e4, 1e6, (0, 1e6), 1.7e9])
 def test_rosenbrock_moved(shift, derivatives):
     result = moved_rosenbrock(shift, np.add([-1.2, 1], shift), derivatives)
-    assert result.fun < 1e-6
-    assert result.success or (shift, derivatives) == (1.7e9, False)  # x has only 7 decimals
+    if (shift, derivatives) == (1.7e9, False) and result.status == 4:  # x has only 7 decimals
+        result = moved_rosenbrock(shift, result.x, derivatives=True)
+    assert result.success and result.fun < 1e-6
 
 
 @DERIVATIVES
@@ -127,9 +126,25 @@ def test_equations_in_single_precision(as_program):
 
 
 def test_a_root_finer_than_single_precision_is_a_stall_with_its_cause():
-    result = solve_box_system(lambda x: np.float32(x) ** 2 - np.float32(2), [3.0], tol=1e-10)
-    assert result.status == 4 and "coarse" in result.message
-    assert result.x[0] == pytest.approx(2**0.5, abs=1e-6)
+    fine, coarse = (
+        solve_box_system(lambda x: np.float32(x) ** 2 - np.float32(2), [3.0], tol=tol)
+        for tol in (1e-10, 1e-5)
+    )
+    assert fine.status == 4 and "coarse" in fine.message and coarse.success
+    assert fine.x[0] == pytest.approx(2**0.5, abs=1e-6)
+
+
+@pytest.mark.parametrize("far", [100, 1000])
+def test_a_local_minimum_of_the_violation_is_not_infeasibility(far):
+    def equations(x, bend):  # two lines that never meet, unless they bend and meet at ``far``
+        return x[0] + [-1, 1] - bend * (x[0] / far) ** 2 * np.array([far - 1, far + 1])
+
+    assert solve_box_system(equations, [0.5], args=(0,)).status == 2
+    assert solve_box_system(equations, [0.9 * far], args=(1,)).success
+    system = solve_box_system(equations, [0.5], args=(1,))
+    rows = {"type": "eq", "fun": equations, "args": (1,)}
+    for result in (system, inexact_restoration(np.sum, [0.5], constraints=rows)):
+        assert result.success or (result.status == 4 and "local minimum" in result.message)
 
 
 def test_huge_multipliers_that_cancel_excuse_nothing():
@@ -137,6 +152,7 @@ def test_huge_multipliers_that_cancel_excuse_nothing():
     point = program_start(np.sum, [0, 0], (), np.ones_like, None, twice, scaled=True)
     outcome = verdict(point, point, np.array([1e15, -1e15]), 1.0, 1e-6)
     assert outcome.status == 4 and "dependent" in outcome.message
+    assert inexact_restoration(lambda x: x[0] + x[1] ** 2, [0, 1], constraints=twice).success
 
 
 def printed(decimals):
@@ -148,14 +164,9 @@ def test_values_printed_to_a_few_decimals(decimals):
     for x0 in [(0, 0), *np.random.default_rng(0).uniform(-5, 5, (8, 2))]:
         result = inexact_restoration(printed(decimals), x0)
         assert result.fun <= 5 + 10.0**-decimals
-        assert (
-            result.success if decimals == 8 else result.status == 4 and "coarse" in result.message
-        )
-
-
-def test_a_tolerance_that_suits_the_decimals_is_met():
-    result = inexact_restoration(printed(4), [0, 0], tol=1e-3)
-    assert result.success and result.fun == pytest.approx(5, abs=1e-3)
+        assert result.success if decimals == 8 else "coarse" in result.message
+    suited = inexact_restoration(printed(decimals), [0, 0], tol=10.0 ** (1 - decimals))
+    assert suited.success and suited.fun == pytest.approx(5, abs=10.0 ** (1 - decimals))
 
 
 @pytest.mark.parametrize("eps", [0.25, [0.25, 0.5]])
@@ -163,7 +174,8 @@ def test_eps_is_the_step_for_differences(eps):
     points = []
     inexact_restoration(lambda x: points.append(x) or printed(2)(x), [1, 2], eps=eps, maxiter=0)
     assert all(any((x - step == [1, 2]).all() for x in points) for step in np.eye(2) * eps)
-    assert inexact_restoration(printed(2), [1, 2], eps=eps).fun == 5
+    result = inexact_restoration(printed(2), [1, 2], eps=eps, tol=0.1)
+    assert result.success and result.fun == 5
 
 
 @pytest.mark.parametrize("eps", [0, -1, [1, 2, 3], "small", np.nan])
