@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from ipmlib.compat import released as _released
 
 if _TYPE_CHECKING:
-    from ipmlib.workbook.book import Claim, Experiment, Workbook
+    from ipmlib.workbook.book import Claim, Workbook
     from ipmlib.workbook.compare import Cause, Column, Rule, as_ratio, digits, exact, factor, within
-    from ipmlib.workbook.grid import product
+    from ipmlib.workbook.grid import Experiment, product
     from ipmlib.workbook.markup import plain, volatile
     from ipmlib.workbook.plots import panels
     from ipmlib.workbook.worker import case

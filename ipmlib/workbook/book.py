@@ -9,7 +9,7 @@ import pkgutil
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -23,44 +23,13 @@ from ipmlib import checks
 from ipmlib.compat import released
 from ipmlib.problems.locations import ARCHIVE, DATA, ROOT, cache_folder
 from ipmlib.workbook import SCALES, grid, markup, plots, records, store, worker
-from ipmlib.workbook.compare import Claim, Column, ColumnSettings, by_key, canonical
+from ipmlib.workbook.compare import Claim, Column, ColumnSettings
 from ipmlib.workbook.comparison import Comparison, Verdict
 from ipmlib.workbook.markup import Prose, folded, inline, notice, plain, volatile
 from ipmlib.workbook.outputs import Exports, Progress, as_csv, show, slug
 from ipmlib.workbook.store import Case
 
 _Choice = TypeVar("_Choice")
-_STYLE = Path(__file__).with_name("templates") / "outputs.css"
-
-
-@dataclass(frozen=True)
-class Experiment:
-    """Cases of ``function``, which takes the step as ``argument``. Less ``measure`` is better.
-
-    ``printed`` has the ``keys`` and the measure. A run fails if its column ``solved`` is false.
-    """
-
-    function: worker.CaseFunction
-    cases: Sequence[Case]
-    argument: str
-    keys: Sequence[str]
-    measure: str
-    printed: pd.DataFrame | None = None
-    solved: str = ""
-    seconds: float | None = None
-
-    def table(self, regenerated: pd.DataFrame, variant: pd.DataFrame) -> pd.DataFrame:
-        """The keys; then the printed, the regenerated and the variant's measure, NaN if failed."""
-        table = regenerated[list(self.keys)].copy()
-        for name, given in [("regenerated", regenerated), ("variant", variant)]:
-            runs = given.reindex(columns=[self.measure, "outcome", self.solved])
-            solved = runs[self.solved].eq(True) if self.solved else True
-            table[name] = runs[self.measure].astype(float).where(runs.outcome.eq("done") & solved)
-        if self.printed is not None:
-            printed = by_key(self.printed, self.keys)
-            found = [printed.get(key, {}).get(self.measure) for key in by_key(table, self.keys)]
-            table.insert(len(self.keys), "printed", list(map(canonical, found)))
-        return table
 
 
 class Workbook:
@@ -95,7 +64,8 @@ class Workbook:
         self._follows_parameter = self._variables.get("scale") is scale
         worker.patches()  # later ones are told by this first look
         plots.use_style()
-        show(volatile(f"<style>{' '.join(_STYLE.read_text().split())}</style>"))
+        sheet = (Path(__file__).with_name("templates") / "outputs.css").read_text("utf-8")
+        show(volatile(f"<style>{' '.join(sheet.split())}</style>"))
 
     def __getattr__(self, name: str) -> Any:
         """The methods that only released notebooks call."""
@@ -128,9 +98,16 @@ class Workbook:
         """
         self._warn_of_new_scale()
         in_workers = grid.home(function) is not None
-        if given or not in_workers:
-            worker.require_fresh_library()
-        if in_workers and (patched := ", ".join(map(plain, worker.unseen_patches(function)))):
+        for file in worker.loaded_files() if given or not in_workers else ():
+            if file.is_relative_to(store.PACKAGE) and file.stat().st_mtime > worker.STARTED:
+                raise worker.StaleCode(
+                    f"{file.name} was edited after this kernel loaded ipmlib: restart the kernel, "
+                    "or your cell would run the old code beside rows of the new"
+                )
+        imported = worker.readers_module(function)  # which repeats its own patches in the worker
+        homes = {name: getattr(value, "__module__", "") for name, value in worker.patches().items()}
+        unseen = (plain(name) for name in homes if not imported or homes[name] == "__main__")
+        if in_workers and (patched := ", ".join(unseen)):
             words = (
                 f"The workers do not see your patch of {patched}, so these are the runs without "
                 "it. To try a step of your own, pass it to <code>book.variant</code>, as under "
@@ -159,7 +136,7 @@ class Workbook:
         archived = [bool(run.excuse) for run in runs]
         return table.assign(archived=archived) if any(archived) else table
 
-    def variant(self, name: str, step: object, experiment: Experiment) -> pd.DataFrame:
+    def variant(self, name: str, step: object, experiment: grid.Experiment) -> pd.DataFrame:
         """Run an experiment with a ``step`` of one's own, and show it beside the published one."""
         from scipy.stats import binomtest  # slow to import
 
@@ -363,7 +340,16 @@ class Workbook:
         if not all(take("finding", item, owner) for item in items):
             return "", names
         for item in items:
-            self._found.item(item, title, verdict, claim)
+            has_values = item.startswith("table") or verdict.published
+            self._found.items[item] = {
+                "item": item,
+                **asdict(verdict),
+                "title": inline(title),
+                "reason": markup.without_tags(verdict.reason),
+                "conclusion": claim.word if claim else "none" if has_values else "",
+                "statement": inline(claim.statement) if claim else "",
+                "finding": inline(claim.evidence) if claim else "",
+            }
         anchors = "".join(f'<a id="{item}"></a>' for item in items)
         numbers = ", ".join(markup.item_name(item).split()[-1] for item in items)
         label = f"Figures {numbers}" if items[1:] else markup.item_name(items[0])

@@ -24,7 +24,6 @@ from ipmlib.workbook.notebooks import NotebookFailed, Run, tags
 
 _REPORTS = Path("reports")
 _FOLDERS = {"quick": _REPORTS / "quick", "standard": _REPORTS, "paper": _REPORTS / "paper"}
-_OWN_FILES = ("own_file", "own_matrix", "own_image")
 
 
 def _require_writable(folder: Path) -> None:
@@ -87,8 +86,8 @@ def _tell_agreement(runs: Iterable[Run]) -> None:
     totals = {run.script.stem: run.findings["runs"] for run in runs if run.findings}
     if words := records.agreement(list(totals.values())):
         print(words)
-    for name, runs in totals.items():
-        for difference in runs["differing"]:
+    for name, total in totals.items():
+        for difference in total["differing"]:
             print(f"  {name} differs in {difference}")
 
 
@@ -102,7 +101,7 @@ def build_reports(
     own = any(name.startswith("own_") for name in given)
     if len(scripts) > 1 and own:
         raise ValueError("name the one notebook that should solve your problem")
-    files = {name: given[name].strip() for name in _OWN_FILES if name in given}
+    files = {n: given[n].strip() for n in ("own_file", "own_matrix", "own_image") if n in given}
     if files and not any(files.values()):
         raise ValueError(f"{min(files)} is empty: give a file's name, or leave the parameter out")
     parameters = notebooks.typed_parameters(scripts, given)

@@ -11,33 +11,6 @@ from pathlib import Path
 from ipmlib.workbook import SCALES
 
 
-def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="ipmlib", description="Run the ipmlib workbook.")
-    commands = parser.add_subparsers(dest="command", required=True)
-    reports = commands.add_parser("reports", help="run notebooks and write their HTML reports")
-    again = commands.add_parser("reproduce", help="make every run again, into the archive")
-    refresh = commands.add_parser("refresh", help="rewrite notebook pairs and their stored outputs")
-    copy = commands.add_parser("notebooks", help="copy the notebooks out, for JupyterLab")
-    for command in (reports, refresh):
-        words = "a name, or a unique part of one (default: all)"
-        command.add_argument("names", nargs="*", metavar="NOTEBOOK", help=words)
-    reports.add_argument("--scale", choices=SCALES, default="standard", help="default: standard")
-    words = "set a notebook parameter; those named own_* run your own problem only"
-    reports.add_argument("-p", nargs=2, action="append", metavar=("NAME", "VALUE"), help=words)
-    reports.add_argument("--out", type=Path, metavar="DIR", help="default: under ./reports")
-    for command in (reports, again):
-        words = "worker processes (default: all cores)"
-        command.add_argument("--jobs", type=int, metavar="N", help=words)
-        words = "run cases on a Dask cluster"
-        command.add_argument("--scheduler", default="", metavar="ADDRESS", help=words)
-    words = "rerun archived cases made by earlier code"
-    reports.add_argument("--recompute", action="store_true", help=words)
-    parser.set_defaults(names=[])
-    refresh.add_argument("--from", dest="source", choices=("py", "ipynb"), help="the half to keep")
-    copy.add_argument("folder", type=Path, metavar="DIR", help="where to put them")
-    return parser
-
-
 def _run(arguments: argparse.Namespace) -> bool:
     from ipmlib import checks
     from ipmlib.problems import downloads
@@ -73,7 +46,30 @@ def _run(arguments: argparse.Namespace) -> bool:
 
 def main(argv: list[str] | None = None) -> int:
     """Exit with 1 if a notebook fails, 2 for bad arguments, 130 after Ctrl-C, 143 on SIGTERM."""
-    arguments = _parser().parse_args(argv)
+    parser = argparse.ArgumentParser(prog="ipmlib", description="Run the ipmlib workbook.")
+    commands = parser.add_subparsers(dest="command", required=True)
+    reports = commands.add_parser("reports", help="run notebooks and write their HTML reports")
+    again = commands.add_parser("reproduce", help="make every run again, into the archive")
+    refresh = commands.add_parser("refresh", help="rewrite notebook pairs and their stored outputs")
+    copy = commands.add_parser("notebooks", help="copy the notebooks out, for JupyterLab")
+    for command in (reports, refresh):
+        words = "a name, or a unique part of one (default: all)"
+        command.add_argument("names", nargs="*", metavar="NOTEBOOK", help=words)
+    reports.add_argument("--scale", choices=SCALES, default="standard", help="default: standard")
+    words = "set a notebook parameter; those named own_* run your own problem only"
+    reports.add_argument("-p", nargs=2, action="append", metavar=("NAME", "VALUE"), help=words)
+    reports.add_argument("--out", type=Path, metavar="DIR", help="default: under ./reports")
+    for command in (reports, again):
+        words = "worker processes (default: all cores)"
+        command.add_argument("--jobs", type=int, metavar="N", help=words)
+        words = "run cases on a Dask cluster"
+        command.add_argument("--scheduler", default="", metavar="ADDRESS", help=words)
+    words = "rerun archived cases made by earlier code"
+    reports.add_argument("--recompute", action="store_true", help=words)
+    parser.set_defaults(names=[])
+    refresh.add_argument("--from", dest="source", choices=("py", "ipynb"), help="the half to keep")
+    copy.add_argument("folder", type=Path, metavar="DIR", help="where to put them")
+    arguments = parser.parse_args(argv)
     # Leaving by an exception kills the kernel with its workers, even one that is deep in C.
     before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:

@@ -95,19 +95,6 @@ class Comparison:
                 why = cause.text if cause else column.tried
                 yield name, found.count((mark, cause)), len(found), mark, why
 
-    def _chance(self) -> float | None:
-        """The share of results that would match if each printed row met our runs of the others."""
-        shares = []
-        for line, name in self._results:
-            text, theirs, column = line.operands[name][0], line.theirs(), self.ruled[name]
-            matches = [
-                bool(compare.match(text, other.operands[name][1], {**other.ours, **theirs}, column))
-                for other in self.lines
-                if other is not line and name in other.operands
-            ]
-            shares += [fmean(matches)] if matches else []
-        return round(fmean(shares), 2) if shares else None
-
     def _verdict(self) -> Verdict:
         """The counts, the first verdict that applies, and which values fall short."""
         counts = Counter(line.standings[name] for line, name in self._values)
@@ -120,6 +107,15 @@ class Comparison:
                 label, verb = self.style.labels.get(name, name), "differ" + "s" * (count == 1)
                 cause = ", for a known cause" if mark == "explained" else ""
                 sentences += [f"In {label}, {count} of {among} {verb}{cause}", why]
+        shares = []  # of results that would match if each printed row met our runs of the others
+        for line, name in self._results:
+            text, theirs, column = line.operands[name][0], line.theirs(), self.ruled[name]
+            matches = [
+                bool(compare.match(text, other.operands[name][1], {**other.ours, **theirs}, column))
+                for other in self.lines
+                if other is not line and name in other.operands
+            ]
+            shares += [fmean(matches)] if matches else []
         if not {"done", "budget"} & set(self._outcomes):
             verdict = "not_run"
         elif compared and not matched:
@@ -134,7 +130,7 @@ class Comparison:
             paragraph(sentences + self._uncompared),
             **{standing: counts[standing] for standing in STANDINGS},
             fitted=sum(line.mark(name) == "fitted" for line, name in self._values),
-            chance=self._chance(),
+            chance=round(fmean(shares), 2) if shares else None,
             archived=sum(line.archived for line, _ in self._values),
             inputs=compared - marks.total(),
             results={mark: marks[mark] for mark in MARKS},

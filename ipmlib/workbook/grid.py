@@ -7,6 +7,7 @@ import os
 import sys
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import closing
+from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ from joblib import cpu_count
 
 from ipmlib import checks
 from ipmlib.workbook import pool, store
+from ipmlib.workbook.compare import by_key, canonical
 from ipmlib.workbook.store import Case, Entry
 from ipmlib.workbook.worker import CaseFunction, Task, row_of
 
@@ -47,6 +49,36 @@ class Run(NamedTuple):
     current: bool = True
     archived: Entry | None = None
     excuse: str = ""  # why the entry is the archive's: "long" or "data"
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Cases of ``function``, which takes the step as ``argument``. Less ``measure`` is better.
+
+    ``printed`` has the ``keys`` and the measure. A run fails if its column ``solved`` is false.
+    """
+
+    function: CaseFunction
+    cases: Sequence[Case]
+    argument: str
+    keys: Sequence[str]
+    measure: str
+    printed: pd.DataFrame | None = None
+    solved: str = ""
+    seconds: float | None = None
+
+    def table(self, regenerated: pd.DataFrame, variant: pd.DataFrame) -> pd.DataFrame:
+        """The keys; then the printed, the regenerated and the variant's measure, NaN if failed."""
+        table = regenerated[list(self.keys)].copy()
+        for name, given in [("regenerated", regenerated), ("variant", variant)]:
+            runs = given.reindex(columns=[self.measure, "outcome", self.solved])
+            solved = runs[self.solved].eq(True) if self.solved else True
+            table[name] = runs[self.measure].astype(float).where(runs.outcome.eq("done") & solved)
+        if self.printed is not None:
+            printed = by_key(self.printed, self.keys)
+            found = [printed.get(key, {}).get(self.measure) for key in by_key(table, self.keys)]
+            table.insert(len(self.keys), "printed", list(map(canonical, found)))
+        return table
 
 
 def product(**axes: Iterable[Any]) -> list[Case]:
@@ -153,7 +185,10 @@ def run_grid(
 
     def best(entries: Sequence[Entry], older: bool) -> Entry | None:
         usable = [entry for entry in entries if is_current(entry)] or (entries if older else [])
-        return usable[-1] if usable and store.within_budgets(usable[-1], budgets) else None
+        # A case that was stopped by a smaller budget than it has now must run again.
+        spent = usable and usable[-1]["row"]["outcome"] == "budget" and usable[-1]["row"]["budget"]
+        again = spent and (usable[-1]["budgets"][spent] or 0) < (budgets[spent] or math.inf)
+        return usable[-1] if usable and not again else None
 
     shared: Entry = {"function": name, "budgets": budgets, "source": code}
     entries: list[Entry] = [shared | {"case": case, "inputs": store.inputs(case)} for case in cases]

@@ -80,9 +80,8 @@ def performance_profile(
     for index, (solver, column) in enumerate(ratios.items()):
         steps = np.unique(np.r_[1.0, column.dropna(), end])
         share = [(column <= step).mean() for step in steps]
-        ax.step(
-            steps, share, where="post", label=str(solver), linestyle=DASHES[index % len(DASHES)]
-        )
+        dashes = DASHES[index % len(DASHES)]
+        ax.step(steps, share, where="post", label=str(solver), linestyle=dashes)
     if end > 4:
         ax.set_xscale("log", base=2)
         ax.xaxis.set_major_formatter("{x:g}")

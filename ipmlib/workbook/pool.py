@@ -35,9 +35,10 @@ class _Pickler(cloudpickle.Pickler):
     Code keeps its file and lines for tracebacks, but not ``for_hash``: a cell's vary by session.
     """
 
-    def __init__(self, for_hash: bool) -> None:
+    def __init__(self, given: dict[str, Any], for_hash: bool) -> None:
         self.buffer, self.for_hash, self.files = io.BytesIO(), for_hash, set[Path]()
         super().__init__(self.buffer)
+        self.dump(given)
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, CodeType):
@@ -55,9 +56,7 @@ class _Pickler(cloudpickle.Pickler):
 
 def packed(given: dict[str, Any]) -> tuple[bytes, str]:
     """Arguments that JSON cannot hold, for a worker, and a hash of them and of all their source."""
-    sent, hashed = _Pickler(for_hash=False), _Pickler(for_hash=True)
-    sent.dump(given)
-    hashed.dump(given)
+    sent, hashed = _Pickler(given, for_hash=False), _Pickler(given, for_hash=True)
     code = store.fingerprint(hashed.files).encode()
     return sent.buffer.getvalue(), store.digest(hashed.buffer.getvalue() + code)
 

@@ -8,16 +8,14 @@ import sys
 import traceback
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from ipmlib import checks
 from ipmlib.workbook import SCALES, markup
 from ipmlib.workbook.compare import ANSWERS, CONCLUSIONS, MARKS, STANDINGS, Claim, Row
-from ipmlib.workbook.comparison import Verdict
 from ipmlib.workbook.grid import Run
-from ipmlib.workbook.markup import badge, folded, inline, note, notice, plain, to_html, without_tags
+from ipmlib.workbook.markup import badge, folded, inline, note, notice, plain, to_html
 from ipmlib.workbook.store import Entry, key
 
 FORMAT = 3
@@ -139,19 +137,6 @@ class Findings:
                 names = varies(run.entry["case"] | rows[1]) if callable(varies) else varies
                 found = "; ".join(_differences(rows[0], rows[1], {*names, *declared}))
                 self._compared[key(run.entry)] = found and f"{called(run.entry)}: {found}"
-
-    def item(self, item: str, title: str, verdict: Verdict, conclusion: Claim | None) -> None:
-        """Note how a published table or figure stands."""
-        has_values = item.startswith("table") or verdict.published
-        self.items[item] = {
-            "item": item,
-            **asdict(verdict),
-            "title": inline(title),
-            "reason": without_tags(verdict.reason),
-            "conclusion": conclusion.word if conclusion else "none" if has_values else "",
-            "statement": inline(conclusion.statement) if conclusion else "",
-            "finding": inline(conclusion.evidence) if conclusion else "",
-        }
 
     def check(self, name: str, holds: object, otherwise: str) -> str:
         """Note a check, and return its notice as HTML if it fails."""

@@ -3,7 +3,6 @@
 import ast
 import hashlib
 import json
-import math
 import os
 import platform
 import re
@@ -14,6 +13,7 @@ from contextlib import suppress
 from functools import lru_cache
 from importlib import metadata
 from importlib.util import resolve_name
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -60,16 +60,6 @@ def import_root(module: str, file: Path) -> Path:
     return file.parents[module.count(".") + (file.stem == "__init__")]
 
 
-def _along(name: str, root: Path) -> Iterator[tuple[str, Path]]:
-    """The packages and the module that importing a dotted name loads, as names and files."""
-    parts = name.split(".")
-    for depth in range(1, len(parts) + 1):
-        stem = root.joinpath(*parts[:depth])
-        for file in (stem / "__init__.py", stem.with_suffix(".py")):
-            if file.is_file():
-                yield ".".join(parts[:depth]), file
-
-
 def files_behind(module: str, file: Path) -> set[Path]:
     """A module's file, all that it imports from ipmlib or from its folder, and their data."""
     root = import_root(module, file)
@@ -81,7 +71,11 @@ def files_behind(module: str, file: Path) -> set[Path]:
         another_library = top not in roots and root.name.endswith("-packages")
         if another_library or name.startswith(_SCAFFOLDING) or name == "ipmlib.compat":
             continue
-        chain = list(_along(name, roots.get(top, root)))
+        chain = []  # the packages and the module that the import loads, as names and files
+        for home in accumulate(name.split("."), "{}.{}".format):
+            stem = roots.get(top, root).joinpath(*home.split("."))
+            paths = stem / "__init__.py", stem.with_suffix(".py")
+            chain += [(home, path) for path in paths if path.is_file()]
         files.update(path for _, path in chain)
         if top == "ipmlib" and name.count(".") > chain[-1][0].count(".") + 1:
             files.update(PACKAGE.rglob("*.py"))  # an old path, which may lead anywhere
@@ -185,12 +179,6 @@ def _format_1_entries(folder: Path, function: str) -> Iterator[Entry]:
             if stored["format"] == 1 and stored["checksum"] == digest(to_json(row)) and same_inputs:
                 found = {"function": function, "case": case, "inputs": hashes, "row": row}
                 yield found | {"budgets": stored["budgets"], "source": path.parent.name, "made": {}}
-
-
-def within_budgets(entry: Entry, budgets: Case) -> bool:
-    """False for a case that was stopped by a smaller budget than it has now."""
-    spent = entry["row"]["outcome"] == "budget" and entry["row"]["budget"]
-    return not spent or (entry["budgets"][spent] or 0) >= (budgets[spent] or math.inf)
 
 
 def find(folders: Sequence[Path], study: str, function: str) -> dict[str, list[Entry]]:

@@ -34,7 +34,7 @@ _Function = TypeVar("_Function", bound=CaseFunction)
 # Each file's hash from before this process could load it; "" where it may have loaded another.
 _FIRST_SEEN: dict[Path, str] = {}
 _FIRST_BOUND: dict[str, dict[str, Any]] = {}  # the names of each module and class, when first seen
-_STARTED = time.time()
+STARTED = time.time()
 # What each reader's code had patched in this process once it was loaded.
 _PATCHED_BY: dict[tuple[str, ...], dict[str, Any]] = {}
 _CURRENT: ContextVar["Allowance | None"] = ContextVar("allowance", default=None)
@@ -223,23 +223,6 @@ def patches() -> dict[str, Any]:
                 if rebound or readers_module(value):
                     found[f"{path}.{key}"] = value
     return found
-
-
-def unseen_patches(function: Any) -> list[str]:
-    """The patches in this process that a worker would not have when it runs ``function``."""
-    imported = readers_module(function)  # a reader's module repeats its patches in the worker
-    homes = {name: getattr(value, "__module__", "") for name, value in patches().items()}
-    return [name for name, home in homes.items() if not imported or home == "__main__"]
-
-
-def require_fresh_library() -> None:
-    """Refuse to run a cell's code on a library that has been edited since it was loaded."""
-    for file in loaded_files():
-        if file.is_relative_to(PACKAGE) and file.stat().st_mtime > _STARTED:
-            raise StaleCode(
-                f"{file.name} was edited after this kernel loaded ipmlib: restart the kernel, or "
-                "your cell would run the old code beside rows of the new"
-            )
 
 
 def start(parent: int) -> None:

@@ -222,6 +222,6 @@ def test_a_patch_in_a_cell_draws_a_notice(cell, monkeypatch):
 
 
 def test_a_cells_function_asks_for_a_restart_after_an_edit_to_the_library(cell, monkeypatch):
-    monkeypatch.setattr("ipmlib.workbook.worker._STARTED", 0.0)  # so every file is newer
+    monkeypatch.setattr("ipmlib.workbook.worker.STARTED", 0.0)  # so every file is newer
     with pytest.raises(RuntimeError, match="restart the kernel"):
         cell("book.run(lambda n: {'n': n}, product(n=[2]))")
