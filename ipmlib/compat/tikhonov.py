@@ -19,6 +19,7 @@ from ipmlib.workbook.plots import panels, with_legend
 
 Rules = Mapping[str, Rule]
 UNDECIDED = "is undecided within the budgets"
+_ROLES = {True: "used in the fit", False: "held out"}
 _EXTRA = {f"{c}_simple": f"{COLUMNS[c].label or c}, simple" for c in COUNTS}
 _EXTRA |= {"error_x_range": "error range", "residual_range": "residual range"}
 _EXTRA["default_s"] = "default (s)"
@@ -184,7 +185,7 @@ def tally(pairs: pd.DataFrame) -> pd.DataFrame:
 
 def reading_scores(pairs: pd.DataFrame, used: pd.Series) -> pd.DataFrame:
     """How many counts each reading brings near the printed ones, on rows that have both."""
-    rows = pairs.assign(rows=_roles(used))
+    rows = pairs.assign(rows=used.map(_ROLES))
     rows = rows[rows.reading == "recovered"].dropna(subset="iterations_simple")
     scores = {}
     for margin, label in [(2, "within a factor of 2"), (1.25, "within 25%")]:
@@ -203,12 +204,8 @@ def fit_scores(pairs: pd.DataFrame, suffix: str, fitted_on: dict[str, list[int]]
         fit = matched_by(suffix, column, in_range(column, "", factor(2, "")), "")
         part = {"values": 1, "as stated": pairs[f"{column}_matches"].astype(bool)}
         part["fitted"] = [fit.covers(row) for row in pairs.to_dict("records")]
-        parts.append(pd.DataFrame(part).assign(rows=_roles(pairs.n.isin(fitted_on[column]))))
+        parts.append(pd.DataFrame(part).assign(rows=pairs.n.isin(fitted_on[column]).map(_ROLES)))
     return pd.concat(parts).groupby("rows").sum()
-
-
-def _roles(used: pd.Series) -> pd.Series:
-    return used.map({True: "used in the fit", False: "held out"})
 
 
 def against_svd(runs: pd.DataFrame, column: str = "time_s") -> pd.Series:

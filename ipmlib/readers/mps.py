@@ -244,7 +244,11 @@ class _Reader:
             found = quoted(" ".join(fields))
             raise ValueError(f"expected a column and one or two rows with values, not {found}")
         if fields[1] not in self.rows and fields[1].strip("'\"").upper() == "MARKER":
-            return self.marker(fields[2].strip("'\"").upper())
+            if (kind := fields[2].strip("'\"").upper()) not in ("INTORG", "INTEND"):
+                cause = f"the marker {quoted(kind)} is not supported"
+                raise ValueError(f"{cause}; only LPs can be read")
+            self.in_integer_block = kind == "INTORG"
+            return self.integer_feature(f"the integer MARKER {kind}")
         self.name_above = fields[0]
         column = self.columns.setdefault(fields[0], len(self.columns))
         if self.in_integer_block:
@@ -254,12 +258,6 @@ class _Reader:
             if math.isinf(value := _number(fields[position + 1])):
                 raise ValueError(f"the coefficient {quoted(fields[position + 1])} is infinite")
             self.values.append(value)
-
-    def marker(self, kind: str) -> None:
-        if kind not in ("INTORG", "INTEND"):
-            raise ValueError(f"the marker {quoted(kind)} is not supported; only LPs can be read")
-        self.integer_feature(f"the integer MARKER {kind}")
-        self.in_integer_block = kind == "INTORG"
 
     def in_first_set(self, name: str) -> bool:
         """A file may offer several sets of right-hand sides, ranges or bounds."""

@@ -1,7 +1,6 @@
 """The report of notebooks 01 and 02 on a user's own data."""
 
 import re
-from functools import partial
 from inspect import signature
 from pathlib import Path
 from typing import Any
@@ -114,9 +113,9 @@ def coefficients(t: Array, fit: OptimizeResult) -> tuple[pd.DataFrame, bool]:
 def _own_row(t: Any, b: Any, degree: int, p: float, method: str, least: float) -> dict[str, Any]:
     row: dict[str, Any] = {"method": NAMES[method]}
     # The published methods take seconds per iteration on millions of points.
-    solve = partial(pnorm_polyfit, method=method, maxiter=200 if method == "auto" else 50)
+    most = 200 if method == "auto" else 50
     try:
-        result, seconds = timed(lambda: solve(t, b, degree, p))
+        result, seconds = timed(lambda: pnorm_polyfit(t, b, degree, p, method=method, maxiter=most))
     except ValueError:
         return row | {"ending": "needs a finite p" if p == np.inf else "singular normal equations"}
     exact = least <= 1e-12 * abs(b).max()
