@@ -45,9 +45,12 @@ class Matrix(sparse.csc_array):
 @exact_kernel
 def product(rows: np.ndarray, columns: np.ndarray, entries: Array, x: Array, size: int) -> Array:
     """A matrix that is given entry by entry, times x."""
-    image = np.zeros(size)
+    image, last, total = np.zeros(size), np.uint64(size), 0.0
     for k in range(len(entries)):
-        image[np.uint64(rows[k])] += entries[k] * x[np.uint64(columns[k])]
+        if np.uint64(rows[k]) != last:  # a run of entries in one row is summed in a register
+            last = np.uint64(rows[k])
+            total = image[last]
+        image[last] = total = total + entries[k] * x[np.uint64(columns[k])]
     return image
 
 

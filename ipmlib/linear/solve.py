@@ -12,7 +12,7 @@ from scipy.optimize import OptimizeResult
 from ipmlib import checks
 from ipmlib.linear.default import Search
 from ipmlib.linear.interior import Variant
-from ipmlib.linear.model import LinearProgram, as_minimisation, constraint_matrix, crossed
+from ipmlib.linear.model import Errors, LinearProgram, as_minimisation, constraint_matrix, crossed
 from ipmlib.linear.newton import ContinuedDirection, continued_direction
 from ipmlib.linear.rules import PCxRules
 from ipmlib.result import Callback, History, Status
@@ -31,7 +31,6 @@ PCX_METHODS = {
     "pcx-continued": Variant(rules=PCxRules(), window=range(6, 9), direction=continued_direction),
 }
 _SCIPY_METHODS = ("highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex", "simplex")
-_ABSENT = ("x", "fun", "row_dual", "column_dual", "primal_residual", "dual_residual", "gap")
 
 
 @checks.known_options
@@ -77,7 +76,7 @@ def solve_lp(
     offset = checks.number("model.offset", model.offset, strict=True)
     history = (_Log if disp else History)(callback)
 
-    fields: dict[str, Any] = dict.fromkeys(_ABSENT)
+    fields: Any = dict.fromkeys(["x", "fun", "row_dual", "column_dual", *Errors._fields])
     limits = {"tol": tol, "maxiter": maxiter, "deadline": deadline, "presolve": presolve}
     with np.errstate(all="ignore"):
         search = Search(minimisation, unit, offset, history=history, **limits)

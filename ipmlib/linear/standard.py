@@ -117,7 +117,7 @@ class StandardForm:
         width = np.concatenate([(upper - self._shift)[rising], (self._shift - lower)[falling]])
         order = np.argsort(np.isinf(width), kind="stable")
         self._source = np.concatenate([rising, falling])[order]
-        step = np.concatenate([scale[rising], -scale[falling]])[order]
+        self._step = step = np.concatenate([scale[rising], -scale[falling]])[order]
         self._split = split[self._source]
         halves = np.flatnonzero(self._split)
         self.pairs = halves[np.argsort(self._source[halves], kind="stable")].reshape(-1, 2).T
@@ -132,9 +132,8 @@ class StandardForm:
         c = c[self._source] * step
         primal_unit, self._dual_unit = self.typical(b if b.any() else u), self.typical(c)
         self.b, self.u, self.c = b / primal_unit, u / primal_unit, c / self._dual_unit
-        self._step, self._primal_unit = step, primal_unit
         self.norms = norm(self.b), norm(self.u), norm(self.c)
-        self.unit = primal_unit * self._dual_unit  # of the objective
+        self._primal_unit, self.unit = primal_unit, primal_unit * self._dual_unit  # of x and c·x
 
     def scales(self, A: Matrix, varying: np.ndarray) -> Pair:
         """Powers of two that bring A's rows and columns near unit length (Ruiz's iteration).
@@ -198,8 +197,7 @@ class DualForm(StandardForm):
 
     def solution(self, x: Array, y: Array, z: Array, w: Array) -> Solution:
         model, rows = self._primal, len(self._primal.row_lower)
-        net = np.zeros(rows + len(self._kept))
-        np.add.at(net, self._owner, super().solution(x, y, z, w).x)
+        net = np.bincount(self._owner, super().solution(x, y, z, w).x, rows + len(self._kept))
         column_dual = np.empty(len(model.c))
         column_dual[self._kept] = net[rows:]
         column_dual[self._penalties] = model.c[self._penalties] - net[:rows] @ self._eased
