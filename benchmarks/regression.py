@@ -103,7 +103,7 @@ def _job(
 
 
 def _hard_jobs() -> Iterator[Job]:
-    for noise in ("Gaussian", "Student t (3)", "Cauchy"):
+    for noise in _NOISES:
         t, b = _points(150_000, 2, noise)
         weights = 10 ** np.random.default_rng(1).uniform(-3, 3, len(t))
         group = "Extreme quantiles, 150,000 points, degree 2"
@@ -115,6 +115,12 @@ def _hard_jobs() -> Iterator[Job]:
         for quantile in (0.9, 1e-6):
             name = f"{noise}, quantile = {quantile:g}"
             yield _job(group, name, t, b, 2, 1, quantile, weights=weights)
+    t, b = _points(150_000, 2, "Student t (3)")
+    for decades in (2, 6):
+        group, weights = "Weights that rise with t, 150,000 points, degree 2", 10 ** (decades * t)
+        for p, quantile in ((1, None), (1.5, None), (1, 0.9)):
+            name = f"{decades} decades, " + (f"quantile = {quantile}" if quantile else f"p = {p}")
+            yield _job(group, name, t, b, 2, p, quantile, weights=weights)
     for points in (15_000, 150_000, 1_500_000):
         t, b = _points(points, 2, "Student t (3)")
         job = _job("pnorm_polyfit, degree 2, quantile 0.99", f"{points:,} points", t, b, 2, 1, 0.99)
