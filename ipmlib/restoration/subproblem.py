@@ -15,16 +15,15 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
-from ipmlib.restoration.model import clip, largest
+from ipmlib.restoration.model import clip, largest, norm
 from ipmlib.result import Array
 from ipmlib.steps import damped_step
 
-Mask = NDArray[np.bool_]
+Mask = np.ndarray[Any, np.dtype[np.bool_]]
 # Over the variables and then the rows: (d, s); the multipliers (μ, λ) with g + Hd + Jᵀλ + μ = 0;
 # and the sides, −1 on the lower bound, +1 on the upper and 0 between.
 Solution = tuple[Array, Array, Array]
@@ -33,6 +32,7 @@ ROUNDING = 1e-11
 BLOCK_EXCHANGES, INTERIOR_STEPS = 15, 80
 ONE_AT_A_TIME = 60  # the most variables and rows for which changing bounds singly is cheap
 MEMORY = 15  # steps, in a limited-memory model
+SKEW = 1e-6  # a cosine of step and gradient change that tells no size, as with bilinear terms
 
 
 class LowRank(NamedTuple):
@@ -61,7 +61,7 @@ class Curvature:
     def update(self, s: Array, u: Array) -> None:
         """Learn that a step s changed the gradient by u."""
         su = s.dot(u)
-        if self._fresh and su > 0:  # start from the spectral step (2.16)
+        if self._fresh and su > SKEW * norm(s) * norm(u):  # start from the spectral step (2.16)
             self.matrix = self._from_pairs(su / s.dot(s))
         sBs = s.dot(Bs := self.matrix.dot(s))
         if not (sBs > 0 and abs(su) < np.inf):

@@ -63,3 +63,11 @@ def test_the_model_meets_the_secant_equation(dense):
     for s in rng.normal(size=(20, 6)):
         model.update(s, u := np.linspace(1, 3, 6) * s)
         np.testing.assert_allclose(model.matrix.dot(s), u, atol=1e-10)
+
+
+@pytest.mark.parametrize("dense", [True, False])
+def test_a_first_change_at_right_angles_to_its_step_leaves_the_model_moderate(dense):
+    model = subproblem.Curvature(2, 1.0, dense=dense)
+    model.update(np.array([1.0, 1e-17]), np.array([0.0, 1.0]))  # as x₀x₁ gives, up to rounding
+    curvatures = np.linalg.eigvalsh([model.matrix.dot(e) for e in np.eye(2)])
+    assert 1e-3 < curvatures[0] <= curvatures[1] < 1e3
