@@ -197,7 +197,7 @@ class DualForm(StandardForm):
 
     def solution(self, x: Array, y: Array, z: Array, w: Array) -> Solution:
         model, rows = self._primal, len(self._primal.row_lower)
-        net = np.bincount(self._owner, super().solution(x, y, z, w).x, rows + len(self._kept))
+        net: Any = np.bincount(self._owner, super().solution(x, y, z, w).x, rows + len(self._kept))
         column_dual = np.empty(len(model.c))
         column_dual[self._kept] = net[rows:]
         column_dual[self._penalties] = model.c[self._penalties] - net[:rows] @ self._eased
