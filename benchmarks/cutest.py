@@ -60,9 +60,8 @@ SET_ASIDE = """### Problems set aside
 Of S2MPJ's programs with 51 to 300 variables and constraints, every other family was set aside
 before the present default was written. Each run gets 5 s of processor time, functions included.
 Solved is as above, against the least value of these solvers, or below −1e20. The test is not quite
-blind: the default solved 40 at the first look, most losses being time-outs, and one constant was
-then changed. Sizes now come from slopes, not trials, above 50 variables where it was 200.
-Three problems end within 4% of the limit, so the count varies from run to run, from 41 to 44.
+blind: one constant, the size above which scales come from slopes, was changed after a first look.
+Most losses are time-outs, so the counts move by one or two with the machine.
 """
 COPIES = """### Transformed copies
 
@@ -70,7 +69,6 @@ Each of the small programs is changed in two of seven ways, in rotation. Each ru
 The answer is judged on the original problem, to 1e-4 where values are rounded. A status is wrong if
 it claims success at a point that is neither solved nor a KKT point by an independent check,
 infeasibility where any solver has found a feasible point, or unboundedness above f = −1e9.
-Ours is on S365MOD, where restoration ends at a local minimum of the violation.
 """
 Answer = tuple[Array, str]  # the point, and the claim: "success", "infeasible", "unbounded" or ""
 

@@ -691,6 +691,7 @@ taus = product(problem=["phillips"], size=[2048], noise_level=[1e-3], seeds=[8],
 by_tau = book.run(cases.over_seeds, taus, **BUDGETS)
 scatter = (by_tau.residual_high / by_tau.residual_low).max()
 
+
 # %% tags=[] language="say"
 # {{ require(scatter < 2.5, errors["the start"].between(0.005, 0.02).all()) }}
 # {{ require(errors["τ = 10"][252] > 1.5 * errors["most printed"][252]) }}
