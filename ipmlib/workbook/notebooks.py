@@ -136,8 +136,10 @@ class Run(NotebookClient):
         started = time.monotonic()
         self._bar = tqdm(total=len(self.nb.cells), desc=self.script.stem, disable=None, leave=False)
         with self._bar, tempfile.TemporaryDirectory(dir=settings.running) as stage:
-            told = {VARIABLE: json.dumps(settings._replace(results=stage)._asdict())}
-            with self.setup_kernel(env=os.environ | told):
+            env = os.environ | {VARIABLE: json.dumps(settings._replace(results=stage)._asdict())}
+            with suppress(RuntimeError), self.setup_kernel(env=env, cleanup_kc=False):
+                pass  # it dies if another socket takes its port first, and is then started again
+            with self.setup_kernel(env=env):
                 for index, cell in enumerate(self.nb.cells):
                     try:
                         self.execute_cell(cell, index)

@@ -247,6 +247,20 @@ def test_a_dead_kernel_and_an_unfinished_book_are_named(toy, capsys):
     assert "10_later failed in its last cell" in message and not os.listdir("reports")
 
 
+def test_a_kernel_that_dies_as_it_starts_gets_another_try(toy, monkeypatch):
+    start, kernels = notebooks.Run.start_new_kernel, []
+
+    def start_and_lose_the_first(run, **options):
+        start(run, **options)
+        kernels.append(run.km.provisioner.process)
+        kernels[0].kill()
+
+    monkeypatch.setattr(notebooks.Run, "start_new_kernel", start_and_lose_the_first)
+    assert main(REPORTS) == 0
+    assert len(kernels) == 2 and Path("reports/index.html").exists()
+    assert kernels[1].poll() is not None
+
+
 def test_an_empty_own_file_is_refused(toy, capsys):
     assert main([*REPORTS, "-p", "own_file", ""]) == 2
     assert "own_file is empty" in capsys.readouterr().err and not Path("reports").exists()
