@@ -383,6 +383,8 @@ def shortened(case: dict, least: int = 2000) -> dict:
 def chaotic(row: dict) -> list[str]:  # what another machine's rounding may change
     settled = row["problem"] != "blur" and row.get("gap", 0) <= 1e-7
     accuracy = [] if settled else [*tables.ACCURACY, "noisy_residual", "fun"]
+    if row["problem"] in ("baart", "shaw"):  # one more iteration moves this in its fourth digit
+        accuracy.append("error_x")
     return ["converged", "rows_of_a", "x", "errors", "gaps", "steps", *accuracy]
 
 

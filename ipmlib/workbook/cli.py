@@ -60,12 +60,10 @@ def main(argv: list[str] | None = None) -> int:
     reports.add_argument("-p", nargs=2, action="append", metavar=("NAME", "VALUE"), help=words)
     reports.add_argument("--out", type=Path, metavar="DIR", help="default: under ./reports")
     for command in (reports, again):
-        words = "worker processes (default: all cores)"
-        command.add_argument("--jobs", type=int, metavar="N", help=words)
+        command.add_argument("--jobs", type=int, metavar="N", help="workers (default: all cores)")
         words = "run cases on a Dask cluster"
         command.add_argument("--scheduler", default="", metavar="ADDRESS", help=words)
-    words = "rerun archived cases made by earlier code"
-    reports.add_argument("--recompute", action="store_true", help=words)
+    reports.add_argument("--recompute", action="store_true", help="rerun outdated archived cases")
     parser.set_defaults(names=[])
     refresh.add_argument("--from", dest="source", choices=("py", "ipynb"), help="the half to keep")
     copy.add_argument("folder", type=Path, metavar="DIR", help="where to put them")

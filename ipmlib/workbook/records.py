@@ -126,6 +126,7 @@ class Findings:
         self.cover: dict[str, str] = {}
         self._runs: dict[str, Run] = {}
         self._compared: dict[str, str] = {}  # with the archive: how the run differs, if it does
+        self._varying: dict[str, set[str]] = {}  # what any cell has said may differ in the run
 
     def runs(self, runs: Sequence[Run], varies: Varies, declared: Collection[str]) -> None:
         """Note stored runs, and check them against the archive's, apart from what varies."""
@@ -135,7 +136,8 @@ class Findings:
             # Where a budget stops a run depends on the machine.
             if len(rows) == 2 and all(row["outcome"] != "budget" for row in rows):
                 names = varies(run.entry["case"] | rows[1]) if callable(varies) else varies
-                found = "; ".join(_differences(rows[0], rows[1], {*names, *declared}))
+                self._varying.setdefault(key(run.entry), set()).update(names, declared)
+                found = "; ".join(_differences(rows[0], rows[1], self._varying[key(run.entry)]))
                 self._compared[key(run.entry)] = found and f"{called(run.entry)}: {found}"
 
     def check(self, name: str, holds: object, otherwise: str) -> str:

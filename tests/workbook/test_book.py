@@ -10,7 +10,8 @@ from IPython.core.interactiveshell import InteractiveShell
 from IPython.utils.capture import capture_output
 
 from ipmlib.workbook import product
-from ipmlib.workbook.grid import run_grid
+from ipmlib.workbook.grid import Run, run_grid
+from ipmlib.workbook.records import Findings
 
 CLAIM = """%%claim
 Squares grow.
@@ -225,3 +226,12 @@ def test_a_cells_function_asks_for_a_restart_after_an_edit_to_the_library(cell, 
     monkeypatch.setattr("ipmlib.workbook.worker.STARTED", 0.0)  # so every file is newer
     with pytest.raises(RuntimeError, match="restart the kernel"):
         cell("book.run(lambda n: {'n': n}, product(n=[2]))")
+
+
+def test_what_one_cell_lets_vary_in_a_run_may_vary_when_another_repeats_it():
+    entry = {"function": "toy.square", "case": {"n": 2}, "inputs": [], "made": {}}
+    ours, archived = ({"outcome": "done", "steps": steps, "size": steps} for steps in (3, 4))
+    run, findings = Run(entry | {"row": ours}, True, entry | {"row": archived}), Findings("quick")
+    findings.runs([run], ["steps"], ())
+    findings.runs([run], (), ())
+    assert list(findings._compared.values()) == ["toy.square(n=2): size 3, was 4"]
