@@ -62,9 +62,10 @@ CHOLMOD and HiGHS. `benchmarks/` has the jobs and their checks, and
 
 ## Choosing a solver
 
-- **Regression:** ours suits any p or quantile, on many points and few columns.
-- **Linear programs:** ours suits sparse or tall models. For a vertex, warm starts or integers, use
-  HiGHS.
+- **Regression:** ours suits any p or quantile, on many points and few columns. For thousands of
+  quantile fits to a few hundred rows, quantreg's simplex method is faster.
+- **Linear programs:** ours suits sparse or tall models. For a vertex, warm starts, integers or
+  many small models, use HiGHS.
 - **Nonlinear programs:** ours suits costly functions, awkward units and large sparse constraints.
   On many tiny, cheap problems SLSQP is several times as fast.
 - **Tikhonov:** ours suits any matrix of low rank or with a factor that fits. For a large picture,
