@@ -84,7 +84,8 @@ class Run:
             fresh = fruitless < (1 if best.optimal else FRUITLESS) and self._fresh(end, fruitless)
             if not fresh:
                 break
-            point, self.model = fresh, self.model if fresh is end.point and not fruitless else None
+            sound = fresh is end.point and not fruitless and end.message != status.DIVERGING
+            point, self.model = fresh, self.model if sound else None
         else:
             best = end if end.status == Status.STALLED else Outcome(*end[:2], message=_UNSETTLED)
         if self.lowest and not best.optimal and self._improves(self.lowest, best):
@@ -95,7 +96,9 @@ class Run:
         """Where the next descent starts: at a lower point, or at the same one in better units."""
         y, tol = end.point, self.tol
         if not holds(y, tol):
-            fresh = scaling.shrunk(y) or scaling.coarser(y)
+            scale = y.problem.scale  # a tiny one may stand for zero, so try the user's own unit
+            coarser = np.where(y.problem.movable & (scale < 1 / scaling.MISFIT), 1 / scale, 1.0)
+            fresh = scaling.shrunk(y) or (y.in_units(coarser) if largest(coarser) > 1 else None)
             if fresh or end.status == Status.INFEASIBLE:
                 return fresh
             return scaling.rescaled(y, allowed=scaling.CLOSE) or y
@@ -144,7 +147,7 @@ def _restore(x: Point, steps: Steps, weights: Array, aim: float, tol: float) -> 
 
 
 class _Progress:
-    """Step 4: the optimality conditions hold, or neither they nor f improve any more."""
+    """Step 4: the optimality conditions hold, or neither they nor f improve beyond the noise."""
 
     def __init__(self, first: Point) -> None:
         self._first = self._mark = first
@@ -156,13 +159,15 @@ class _Progress:
         self._change, self._idle = max(self._change, abs(y.f - self._first.f)), self._idle + 1
         fall, error = abs(y.f - mark.f), np.inf
         moved = fall > 1e-3 * self._change or largest((y.x - mark.x) / y.size) > 1e-5
-        fell = moved and fall > max(1e-12 * abs(y.f), 10 * y.f_noise)
+        fell = moved and fall > max(1e-12 * abs(y.f), 10 * y.noise(tangent.multipliers))
         if (short := tangent.length <= SHORT * tol) or not fell:  # only then can the error decide
             error = kkt_error(y, tangent.multipliers, unit := unit_of(y, self._change))
             if short and max(error, -10 * tangent.slope / unit) <= tol and holds(y, tol / 100):
                 return True
         if fell or error < 0.9 * self._least:
             self._mark, self._least, self._idle = y, min(error, self._least), 0
+        elif EPSILON * largest(tangent.multipliers / y.weights) > 1e-3 * max(unit, y.steepness):
+            return True  # λ and the model have inflated each other until rounding hides ∇f (MSS1)
         return self._idle >= IDLE_ITERATIONS or largest(y.size) > FARTHEST
 
 

@@ -62,12 +62,6 @@ def shrunk(point: Point, allowed: float = MISFIT) -> Point | None:
     return fresh if fresh and (allowed * fresh.problem.scale < scale).any() else None
 
 
-def coarser(point: Point) -> Point | None:
-    """The same point with the user's own unit for each tiny scale, which may stand for zero."""
-    tiny = point.problem.movable & (point.problem.scale < 1 / MISFIT)
-    return point.in_units(np.where(tiny, 1 / point.problem.scale, 1.0)) if tiny.any() else None
-
-
 def known_sizes(point: Point, memory: float = MEMORY) -> Array:
     """What the run has shown of each variable's size: 0 if it has never left zero."""
     known = np.maximum(point.magnitude, memory * point.problem.visited)

@@ -27,7 +27,7 @@ ACCURATE = 1e-9  # an error in a slope, beside the function's terms, that is not
 _COARSE = "Stalled: the functions' values are too coarse for this tol. They scatter by {:.1g}."
 _DOUBTFUL = "Stalled: the derivatives here are too imprecise to show whether the point is optimal."
 _NO_STEP = "Stalled: no step improves a point that is not stationary. Is jac right, and f smooth?"
-_DEPENDENT = "Stalled: the constraints' gradients are nearly dependent, so the multipliers diverge."
+DIVERGING = "Stalled: the constraints' gradients are nearly dependent, so the multipliers diverge."
 _CREEP = "Stalled: the violation of the {} is still {:.3g}, and no step reduces it appreciably."
 _LOCAL = "Stalled: the violation of the {} has a local minimum of {:.3g}. Try another start."
 INFEASIBLE = (
@@ -90,7 +90,7 @@ def verdict(start: Point, y: Point, multipliers: Array, change: float, tol: floa
     doubt, coarse, error = np.zeros(y.x.size), False, kkt_error(y, multipliers, unit)
     forces = largest(multipliers / y.weights)
     if 100 * EPSILON * forces > tol * max(unit, y.steepness) and not error <= tol:
-        return Outcome(y, multipliers, message=_DEPENDENT)  # rounding could hide ∇f
+        return Outcome(y, multipliers, message=DIVERGING)  # rounding could hide ∇f
     if y.problem.differenced or not error <= tol:  # it may be as good as the precision allows
         y, doubt = measured(recentred(y) or y, np.append(1.0, multipliers), unit)
         unit = max(unit, min(change, max(largest(y.gradient * y.size), abs(y.f) / 100)))
@@ -102,7 +102,7 @@ def verdict(start: Point, y: Point, multipliers: Array, change: float, tol: floa
         coarse = y.noise(multipliers) > max(tol * max(1.0, abs(y.f)), rounding)
 
     if not error <= tol and forces > DEPENDENT * y.steepness:
-        return Outcome(y, multipliers, message=_DEPENDENT)
+        return Outcome(y, multipliers, message=DIVERGING)
     if coarse or not error <= tol:
         message = _COARSE.format(y.noise(multipliers)) if coarse else _NO_STEP
         return Outcome(y, multipliers, message=message)

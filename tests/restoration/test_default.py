@@ -1,13 +1,20 @@
 """The default method on the test problems, disguised and perturbed, under an independent check."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
-from scipy.optimize import LinearConstraint, isotonic_regression, linprog, minimize
+from scipy.optimize import (
+    LinearConstraint,
+    NonlinearConstraint,
+    isotonic_regression,
+    linprog,
+    minimize,
+)
 
 from ipmlib import inexact_restoration
 from ipmlib.problems.hock_schittkowski import ADDED
@@ -148,3 +155,24 @@ def test_degenerate_linear_programs_agree_with_highs(seed, n, m):
     theirs = linprog(c, A, b, bounds=(-3, 3))
     assert ours.status == theirs.status
     assert ours.status == 2 or ours.fun == pytest.approx(theirs.fun, abs=1e-6)
+
+
+def test_diverging_multipliers_end_a_descent_instead_of_prolonging_it():
+    """Stable sets, posed as CUTEst's MSS1 is: the gradients are dependent at every solution."""
+    n, solved, values = 10, 0, 0
+    for seed in range(8):
+        i, j = np.random.default_rng(seed).permutation(np.transpose(np.triu_indices(n, 1)))[:15].T
+        edges = np.einsum("ea,eb->eab", np.eye(n)[i], np.eye(n)[j])
+        forms = np.kron(np.eye(2), [np.eye(n), *(edges + edges.transpose(0, 2, 1)) / 2])
+        total, sphere = np.kron(np.eye(2), np.ones((n, n))), np.eye(len(forms))[0]
+        rows = NonlinearConstraint(
+            lambda x, Q=forms: Q @ x @ x, sphere, sphere, lambda x, Q=forms: 2 * Q @ x
+        )
+        result = inexact_restoration(
+            lambda x, Q=total: (-x @ Q @ x, -2 * Q @ x), np.ones(2 * n), jac=True, constraints=rows
+        )
+        sets = np.array(list(product([0, 1], repeat=n)))
+        most = sets[~(sets[:, i] & sets[:, j]).any(axis=1)].sum(axis=1).max()
+        solved += result.success and result.fun == pytest.approx(-most, abs=1e-4)
+        values += result.nfev
+    assert solved >= 2 and values < 15_000  # rounding decides which; it takes some 2,500 values
