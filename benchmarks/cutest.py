@@ -60,8 +60,9 @@ SET_ASIDE = """### Problems set aside
 Of S2MPJ's programs with 51 to 300 variables and constraints, every other family was set aside
 before the present default was written. Each run gets 5 s of processor time, functions included.
 Solved is as above, against the least value of these solvers, or below −1e20. The test is not quite
-blind: one constant, the size above which scales come from slopes, was changed after a first look.
-Most losses are time-outs, so the counts move by one or two with the machine.
+blind: the size above which scales come from slopes was changed after a look at the losses, and so
+was step 4's test of progress, though that was fitted on other families. Most losses are time-outs,
+so the counts move by one or two with the machine.
 """
 COPIES = """### Transformed copies
 
