@@ -813,7 +813,7 @@ steady = factors.drop(columns=9).sum(axis=1)
 # 2. Restore the start to $y$, with a thousandth of its $h$, by damped Gauss–Newton steps in the box. Restart
 #    elsewhere if they stick, and failing that go to step 8. Run to the end, this is `ipmlib.solve_box_system`.
 # 3. Minimise $\nabla f(y)^Td+\frac12d^TBd$ along the linearised constraints, in the box, for $d$ and $\lambda$.
-# 4. Go to step 8 if the optimality conditions hold and $d$ is short, or if progress has ended.
+# 4. Go to step 8 if the optimality conditions hold and $d$ is short, or if progress has ended or $\lambda$ diverges.
 # 5. Set $\rho\ge\|\lambda\|+\|Bd\|$ in the merit function $\Phi=f+\lambda^Tv+\rho h$.
 # 6. Shorten $t\le1$ until $y+td$, moved towards the constraints with $y$'s Jacobian, lowers $\Phi$ by
 #    $10^{-4}t|\nabla f^Td|$ and can be restored to a tenth of its violation. That is the new $y$. Raise $\rho$ if
@@ -839,8 +839,15 @@ steady = factors.drop(columns=9).sum(axis=1)
 
 # %% tags=[]
 sums = ["solved", "iterations", "values", "gradients", "constraints", "Jacobians"]
+
+
+def unsteady(run: dict) -> list[str]:
+    """What rounding can move. Algorithm 2.1 stops so early that it may just miss the check."""
+    return [*(sums if run["solver"] == "Algorithm 2.1" else sums[1:]), "f", "success"]
+
+
 grid = product(problem=[*map(str, cases.PROGRAMS), *added], solver=cases.MINIMISERS)
-peers = book.run(cases.minimiser_case, grid, varies=[*sums[1:], "f", "success"])
+peers = book.run(cases.minimiser_case, grid, varies=unsteady)
 on_published = tables.totals(peers[~peers.problem.isin(added)], sums)
 on_added = tables.totals(peers[peers.problem.isin(added)], sums)
 both = pd.concat({"published": on_published, "added": on_added}, names=["problems"])
