@@ -73,12 +73,13 @@ light = QUICKEST if real else cases.generated(6, 8, 10)
 def unsteady(run: dict) -> list[str]:
     """What rounding can move in a run. It grows in those that start early, go on long or fail.
 
-    So it does with a fixed τ, whose steps end close to the boundary, with the projection, and on
-    the osa problems.
+    So it does with a fixed τ, whose steps end close to the boundary, on the osa problems, and
+    with the projection on d6cube, which takes 17 or 18 iterations according to the processor.
     """
     names = ["continued_steps", "ordinary_steps", "solves", "operations"]
     chaotic = run.get("first") == 1 or not run.get("solved") or run["iterations"] > 40
-    chaotic = chaotic or "tau" in run or run.get("projected") or run["problem"].startswith("osa")
+    chaotic = chaotic or "tau" in run or run["problem"].startswith("osa")
+    chaotic = chaotic or (run.get("projected") and run["problem"] == "d6cube")
     return [*names, "solved", "iterations", "objective"] if chaotic else names
 
 

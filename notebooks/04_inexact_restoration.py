@@ -842,8 +842,9 @@ sums = ["solved", "iterations", "values", "gradients", "constraints", "Jacobians
 
 
 def unsteady(run: dict) -> list[str]:
-    """What rounding can move. Algorithm 2.1 stops so early that it may just miss the check."""
-    return [*(sums if run["solver"] == "Algorithm 2.1" else sums[1:]), "f", "success"]
+    """What rounding can move. On problem 9, Algorithm 2.1's violation falls either side of 1e-6."""
+    borderline = (run["problem"], run["solver"]) == ("9", "Algorithm 2.1")
+    return [*(sums if borderline else sums[1:]), "f", "success"]
 
 
 grid = product(problem=[*map(str, cases.PROGRAMS), *added], solver=cases.MINIMISERS)
